@@ -1,0 +1,1 @@
+"""The pandas dtype, its array and its scalar."""

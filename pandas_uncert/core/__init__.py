@@ -1,0 +1,1 @@
+"""Sources of error and their linear propagation. NumPy and SciPy only."""

@@ -1,0 +1,1 @@
+"""Type A and type B evaluation, and comparison."""

@@ -1,0 +1,1 @@
+"""Propagation of formulas, to first order and by Monte Carlo (JCGM 101)."""

@@ -1,0 +1,1 @@
+"""Rounding, formatting, parsing and formulas. No pandas."""
