@@ -40,6 +40,7 @@ REWRITES = (
 REWRITTEN = r"[^0-9.,e()%± +-]|\+-|  "  # text without any of these needs no rewriting
 
 _THOUSAND = "[1-9][0-9]{0,2}"
+_GAP = "[ '’\u00a0\u2009\u202f]"
 
 
 def doubtful(mark: str) -> str:
@@ -56,7 +57,7 @@ def number(decimal: str, certain: bool = True) -> str:
     """
     mark, other = ("[.]", ",") if decimal == "." else (",", "[.]")
     fraction = f"{mark}(?:(?:[0-9]{{3}} )+[0-9]{{1,4}}|[0-9]*)"
-    whole = f"[0-9]+|{_THOUSAND}(?:[ '’][0-9]{{3}})+|{_THOUSAND}(?:{other}[0-9]{{3}}){{2,}}"
+    whole = f"[0-9]+|{_THOUSAND}(?:{_GAP}[0-9]{{3}})+|{_THOUSAND}(?:{other}[0-9]{{3}}){{2,}}"
     once = f"{_THOUSAND}{other}[0-9]{{3}}(?:{fraction}){'?' * certain}"
     return f"(?:(?:{whole})(?:{fraction})?|{once}|{mark}[0-9]+)"
 

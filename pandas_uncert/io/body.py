@@ -1,0 +1,158 @@
+"""Choose the data rows of a table: not its blank rows, comments, totals and closing notes."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pandas_uncert.core.warning import warn
+from pandas_uncert.io.grid import EMPTY, MISSING, NUMBER, NUMBERISH, WORD, Grid
+from pandas_uncert.io.layout import MAX_ODD_ROWS, Table
+
+_TOTAL = (
+    "(?:grand )?totale?s?|sum(?:me|a)?|somm[ea]|gesamt|mean|average|avg|moyenne|mittel(?:wert)?"
+    "|durchschnitt|media|promedio"
+)
+_STATISTIC = (
+    r"std\.? ?(?:dev|err)?|stdev|s\.?d|sem|standard (?:deviation|error)|[ée]cart[- ]type|median"
+    "|min(?:imum)?|max(?:imum)?|count|n|variance|uncertainty|standardabweichung"
+)
+
+
+def data_rows(grid: Grid, table: Table, keep_totals: bool) -> np.ndarray:
+    """The grid's rows that hold data. Leaving out one that holds a number gives a warning."""
+    kinds = grid.kinds[:, table.start : table.stop]
+    keep = kinds.any(axis=0)
+    rows = np.flatnonzero(keep) + table.start
+    if len(rows) and all(re.fullmatch(":?[-=_]{2,}:?|", cell) for cell in grid.row(rows[0])):
+        rows = rows[1:]  # a rule under the names
+    if not table.size:
+        return np.array([row for row in rows if not _is_fence(grid, row)], dtype=np.intp)
+    rows = _without_comments(grid, table, rows)
+    end = _end_of_data(grid, table, rows, keep_totals)
+    _report(grid, rows[end:], "under the table")
+    rows = rows[:end]
+
+    if table.used.sum() > 1:  # a remark on a line of its own
+        wordy = (kinds[table.numeric] == WORD).any(axis=0)
+        odd = rows[wordy[rows - table.start]]
+        remarks = odd[(grid.kinds[:, odd] != EMPTY).sum(axis=0) == 1]
+        if len(remarks):
+            warn(f"{_name(grid, remarks)} inside the table, with no reading, was left out")
+            rows = np.setdiff1d(rows, remarks, assume_unique=True)
+    return rows
+
+
+def _is_fence(grid: Grid, row: int) -> bool:
+    return row == len(grid) - 1 and grid.text(row) == "```"
+
+
+def _name(grid: Grid, rows: np.ndarray) -> str:
+    others = f" (and {len(rows) - 1} more)" if len(rows) > 1 else ""
+    return f"line {grid.lines[rows[0]]}{others}, {grid.text(rows[0])[:60]!r},"
+
+
+def _report(grid: Grid, rows: np.ndarray, where: str) -> None:
+    kinds = grid.kinds[:, rows]
+    valued = rows[(kinds == NUMBER).any(axis=0)]
+    if len(valued):
+        warn(f"{_name(grid, valued)} {where} is not a data row and was left out")
+
+
+def _without_comments(grid: Grid, table: Table, rows: np.ndarray) -> np.ndarray:
+    wordy = rows[grid.kinds[0, rows] == WORD]
+    marked = pc.starts_with(grid.columns[0].take(pa.array(wordy)), "#")
+    comments = wordy[marked.to_numpy(zero_copy_only=False)]
+    if not table.numeric[0]:  # "#3" may name a sample
+        kinds = grid.kinds[1:, comments]
+        comments = comments[~((kinds == NUMBER) | (kinds == MISSING)).any(axis=0)]
+    if not len(comments):
+        return rows
+    _report(grid, comments, "behind #")
+    return np.setdiff1d(rows, comments, assume_unique=True)
+
+
+def _end_of_data(grid: Grid, table: Table, rows: np.ndarray, keep_totals: bool) -> int:
+    """How many of the rows come before the totals and notes."""
+    end = len(rows)
+    first = max(1, end - MAX_ODD_ROWS)
+    statistics = 0  # rows that count as a summary only beside a total or a mean
+    for at in range(end - 1, first - 1, -1):
+        row = rows[at]
+        kinds = grid.kinds[:, row]
+        cells = grid.row(row)
+        lead = int(np.argmax(kinds != EMPTY))
+        words = kinds[table.numeric] == WORD
+        label = cells[lead] if kinds[lead] == WORD else ""
+        total = _is_label(_TOTAL, label) and NUMBER in kinds
+        if total or (_is_label(_STATISTIC, label) and NUMBER in kinds):
+            if table.numeric[lead] or _is_apart(grid, rows, at):
+                end = at
+            elif total and not keep_totals and at > 1 and not _occurs_above(grid, rows[:at], lead):
+                end = at
+            else:
+                statistics += 1
+            continue
+        valued = (kinds[table.numeric] == NUMBER) | (kinds[table.numeric] == MISSING)
+        if valued.any():
+            # "Temperature: 21" is a note, but "1.2x, 3" and a last "overload, 3" are typos.
+            keyed = bool(label) and (label.endswith((":", "=")) or table.numeric[lead])
+            if not keyed or not (label.endswith((":", "=")) or _after_gap(grid, table, rows, at)):
+                break
+        elif not _after_gap(grid, table, rows, at) and _fits(grid, table, rows[:at], row, words):
+            break
+        if statistics:
+            break
+        end = at
+    return end
+
+
+def _is_label(pattern: str, text: str) -> bool:
+    return bool(re.fullmatch(rf"(?:{pattern})\.?(?: ?\(.*\))? ?[:=]?", text, re.IGNORECASE))
+
+
+def _is_apart(grid: Grid, rows: np.ndarray, at: int) -> bool:
+    """Whether a blank line stands just above this row, and not between the rows before it too."""
+    return bool(rows[at] - rows[at - 1] > 1 and (at < 2 or rows[at - 1] - rows[at - 2] == 1))
+
+
+def _after_gap(grid: Grid, table: Table, rows: np.ndarray, at: int) -> bool:
+    """Whether a blank line parts this row from the last ordinary data row."""
+    for above in range(at - 1, max(-1, at - 30), -1):
+        if rows[above + 1] - rows[above] > 1:
+            return True
+        kinds = grid.kinds[table.numeric, rows[above]]
+        if NUMBER in kinds and WORD not in kinds:
+            break
+    return False
+
+
+def _occurs_above(grid: Grid, rows: np.ndarray, column: int) -> bool:
+    """Whether the column lists statistics, so that one more is no summary of the others."""
+    cells = (grid.row(row)[column] for row in rows[-20:])
+    return any(_is_label(_TOTAL, cell) for cell in cells) or _is_label(
+        _STATISTIC, grid.row(rows[0])[column]
+    )
+
+
+def _fits(grid: Grid, table: Table, above: np.ndarray, row: int, words: np.ndarray) -> bool:
+    """Whether a last row without numbers is a failed or missing reading, and not a note."""
+    kinds, cells = grid.kinds[:, row], grid.row(row)
+    filled = np.flatnonzero(kinds)
+    if cells[filled[0]].startswith("```"):
+        return False
+    if (kinds[table.numeric] == NUMBERISH).any() and WORD not in kinds[table.numeric]:
+        return len(filled) > 1 or cells[filled[0]].count(" ") < 2
+    if words.any():
+        texts = {cells[at] for at in np.flatnonzero(table.numeric)}
+        return len(texts) == 1 and len(filled) >= table.used.sum() and texts.pop().count(" ") < 2
+    if len(filled) > 1:
+        return True
+    text = cells[filled[0]]
+    longest = max(grid.row(earlier)[filled[0]].count(" ") for earlier in above[-20:])
+    if ":" in text or text.count(" ") > longest + 1:
+        return False
+    return bool(grid.fields[row] > 1 or text.count(" ") <= longest)

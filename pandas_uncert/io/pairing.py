@@ -1,0 +1,306 @@
+"""Merge columns of uncertainties into the columns they describe."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from pandas_uncert.core.warning import warn
+from pandas_uncert.io.columns import Column
+from pandas_uncert.io.units import is_unit, power_between, unbracket
+
+_UNCERTAINTY = (
+    "(?:(?:standard|std|abs(?:olute)?)[._ ]*)?(?:uncertaint(?:y|ies)|uncert|unc"
+    "|incertitudes?(?:[- ]type| absolue)?|(?:mess|standard)?unsicherheit"
+    "|incertidumbre(?: est[aá]ndar| t[ií]pica)?|incertezza(?: standard| tipo)?)"
+)
+_ERROR = (
+    "(?:(?:standard|std|abs(?:olute)?)[._ ]*)?(?:errore?|err|erreur|(?:mess)?fehler)|sigma|σ|sem"
+)
+_LINK = "(?:in|of|on|for|sur|de|du|von|der|des|für|en|del|su|sul|sulla|di|della)(?: la| le| the)?"
+_RELATIVE = r"rel(?:ativ[eao]?)?\.?|percent(?:age)?|fractional"
+_SIGN = r"±|\+/?-"
+
+
+def _around(word: str, glued: str = "(?!)") -> list[str]:
+    """The ways to write `word` next to a quantity's name."""
+    return [
+        rf"(?:{word})\.? ?\((?P<of>.+)\)",
+        rf"(?i:{word})\.?[ _]{_LINK}[ _](?P<of>.+)",
+        rf"(?:(?:{word})[ _.-]+|{glued})(?P<of>.+)",
+        rf"(?P<of>.+?)(?:[ _.-]+(?:{word})|{glued})\.?",
+    ]
+
+
+_CERTAIN = [
+    *_around(f"(?i:{_UNCERTAINTY})"),
+    *_around(rf"u(?:_?c)?|{_SIGN}"),
+    *_around(f"(?i:{_ERROR})", glued="σ|[eE]rr(?:or)?"),
+]
+# Differences, spreads and expanded uncertainties are written like this too.
+_DOUBTFUL = [
+    r"(?:d|[Δ∆δ]|(?i:delta))[_ ]?(?P<of>.+)",
+    r"(?:[Δ∆δU]|U95)\((?P<of>.+)\)",
+    *_around(rf"(?i:std|sd|stdev|se|expanded[ _]{_UNCERTAINTY})"),
+]
+_FRACTIONS = {"%": -2, "percent": -2, "‰": -3, "ppm": -6}
+
+
+@dataclass
+class _Name:
+    """A label taken apart: `Wavelength (λ, nm)` is known as Wavelength or λ, and is in nm."""
+
+    stem: str
+    unit: str
+    aliases: set[str]
+
+
+def _take_apart(label: str) -> _Name:
+    found = re.fullmatch(r"(.*?\S)( ?)(\((?:[^()]|\([^()]*\))*\)|\[[^\[\]]*\])", label[:300])
+    if found is None or len(label) > 300:
+        return _Name(label, "", {label})
+    stem, inner = found[1], unbracket(found[3]) or ""
+    symbol, comma, unit = inner.rpartition(", ")
+    aliases = {label, stem, symbol if comma else inner if not is_unit(inner) else stem}
+    return _Name(stem, unit, aliases)
+
+
+class _Pairing:
+    def __init__(self, columns: list[Column], names: list[str], percent_formats: bool) -> None:
+        self.columns = columns
+        self.names = [_take_apart(name) for name in names]  # as in the file, repeats and all
+        self.labels = names
+        self.percent_formats = percent_formats
+        self.known: dict[str, list[int]] = {}
+        for at, name in enumerate(self.names):
+            for alias in name.aliases:
+                self.known.setdefault(alias, []).append(at)
+                if len(alias) > 2:
+                    self.known.setdefault(f"\0{alias.casefold()}", []).append(at)
+
+    def find(self, key: str) -> int:
+        """The column that the user means by `key`."""
+        exact = [at for at, column in enumerate(self.columns) if column.label == key]
+        found = exact or self.known.get(key, [])
+        if len(found) != 1:
+            raise ValueError(
+                f"uncertainties= names {key!r}, which is {'not' if not found else 'more than'} one "
+                f"of the columns {[column.label for column in self.columns]}"
+            )
+        return found[0]
+
+    def partner(self, at: int, patterns: list[str]) -> tuple[int, str, bool] | None:
+        """The column that column `at` names, its own unit, and whether it says "relative"."""
+        name, label = self.names[at], self.labels[at]
+        if len(label) > 300:
+            return None
+        readings = [(name.stem, name.unit)]
+        # "u (m)" is a length, but "u(m)" is the uncertainty of m.
+        if name.unit and not (label[len(name.stem)] == " " and is_unit(name.unit)):
+            readings.append((label, ""))
+        if found := re.fullmatch(r"(.+?)[ _]?(%)", label):
+            readings.insert(0, (found[1], found[2]))
+        for text, unit in readings:
+            text, relative = re.subn(
+                rf"(?i)^(?:{_RELATIVE})[ _]|[ _](?:{_RELATIVE})(?=[ _(]|$)|(?<=^u)_?r(?=\()",
+                "",
+                text,
+            )
+            if found := re.fullmatch(r"(.+\((.+)\)) ?/ ?\2", text):
+                text, relative = found[1], True
+            for pattern in patterns:
+                found = re.fullmatch(pattern, text)
+                target = self._named(found["of"], at, unit) if found else None
+                if target is not None:
+                    return target, unit or self._inner_unit(found["of"], target), bool(relative)  # type: ignore[index]
+        return None
+
+    def _inner_unit(self, of: str, target: int) -> str:
+        return "" if of in self.names[target].aliases else _take_apart(of).unit
+
+    def _named(self, of: str, at: int, unit: str) -> int | None:
+        inner = _take_apart(of)
+        keys = [of, f"\0{of.casefold()}", *([inner.stem] if is_unit(inner.unit) else [])]
+        for key in keys:
+            found = [other for other in dict.fromkeys(self.known.get(key, [])) if other != at]
+            if len(found) > 1:
+                found = [other for other in found if other == at - 1] or [
+                    other for other in found if self.names[other].unit == unit
+                ]
+            if len(found) == 1:
+                return found[0]
+        return None
+
+    def neighbour(self, at: int) -> tuple[int, str, bool] | None:
+        """The partner of a column that is only called "±" or "uncertainty"."""
+        name = self.names[at]
+        if at == 0:
+            return None
+        if re.fullmatch(_SIGN, name.stem):
+            return at - 1, name.unit, False
+        if found := re.fullmatch(rf"(?:{_SIGN}) ?(\S+)", self.labels[at]):
+            return (at - 1, found[1], False) if is_unit(found[1]) else None
+        if not re.fullmatch(rf"(?:{_UNCERTAINTY})\.?", name.stem, re.IGNORECASE):
+            return None
+        candidates = [
+            other
+            for other, column in enumerate(self.columns)
+            if column.is_numeric
+            and other != at
+            and (
+                not name.unit
+                or name.unit in _FRACTIONS
+                or power_between(name.unit, self.names[other].unit) is not None
+            )
+        ]
+        # One after each quantity, or one in a table with a single quantity.
+        repeated = sum(other.stem == name.stem for other in self.names) > 1
+        clear = candidates == [at - 1] or (repeated and self.names[at - 1].stem != name.stem)
+        return (at - 1, name.unit, False) if clear else None
+
+    def scaled(self, source: int, target: int, unit: str, relative: bool) -> np.ndarray | str:
+        """The standard uncertainties in the unit of the values, or why there are none."""
+        ours, theirs = self.columns[source], self.columns[target]
+        for column in (ours, theirs):
+            if not column.is_numeric:
+                return f"{column.label!r} is not numeric"
+            if column.u is not None:
+                return f"{column.label!r} already has uncertainties"
+        u = ours.values.astype(float)
+        target_unit = self.names[target].unit
+        if (relative and not unit) or (unit in _FRACTIONS and (relative or unit != target_unit)):
+            if unit == "%" and self.percent_formats and not ours.unit and not (u >= 1).any():
+                return (
+                    "a workbook stores a cell shown as 5% as 0.05, so its scale is not known; "
+                    "use df.unc.measure with pu.normal(percent=...)"
+                )
+            return np.abs(theirs.values) * u / 10.0 ** -_FRACTIONS.get(unit, 0)
+        power = power_between(unit, target_unit) if unit else 0
+        if power is None:
+            return f"its unit {unit!r} does not convert to {target_unit or 'no unit'!r}"
+        return u * 10.0**power if power >= 0 else u / 10.0**-power
+
+
+def pair_columns(
+    columns: list[Column],
+    names: list[str],
+    uncertainties: Literal["auto"] | bool | Mapping[str, str],
+    percent_formats: bool,
+) -> tuple[list[Column], dict[str, str]]:
+    """The columns that remain, and the label of the column that gave each its uncertainty."""
+    if uncertainties is False:
+        return columns, {}
+    pairing = _Pairing(columns, names, percent_formats)
+    merged: dict[int, tuple[int, np.ndarray]] = {}
+    for key, source_key in uncertainties.items() if isinstance(uncertainties, Mapping) else ():
+        target, source = pairing.find(key), pairing.find(source_key)
+        if target == source:
+            raise ValueError(f"uncertainties= makes {key!r} its own uncertainty")
+        found = pairing.partner(source, _CERTAIN + _DOUBTFUL)
+        unit = pairing.names[source].unit
+        unit, relative = found[1:] if found else (unit if is_unit(unit) else "", False)
+        if not pairing.names[target].unit and unit not in _FRACTIONS:
+            unit = ""
+        u = pairing.scaled(source, target, unit, relative)
+        if isinstance(u, str):
+            raise ValueError(f"{source_key!r} cannot be the uncertainty of {key!r}: {u}")
+        _refuse_negative(columns[source], "")
+        merged[target] = source, u
+
+    spent = {source for source, _ in merged.values()}
+    signs = _merge_evident(pairing, merged, spent | set(merged))
+    spent = {source for source, _ in merged.values()}
+    for at, column in enumerate(columns):
+        free = column.is_numeric and column.u is None and at not in spent and at not in merged
+        found = pairing.partner(at, _DOUBTFUL) if free else None
+        if found and found[0] not in merged and found[0] not in spent:
+            _warn_doubtful(pairing, at, found[0])
+
+    for target, (_, u) in merged.items():
+        columns[target].u = u
+    sources = {columns[target].label: columns[at].label for target, (at, _) in merged.items()}
+    gone = (spent - set(merged)) | signs
+    return [column for at, column in enumerate(columns) if at not in gone], sources
+
+
+def _merge_evident(
+    pairing: _Pairing, merged: dict[int, tuple[int, np.ndarray]], settled: set[int]
+) -> set[int]:
+    """Add the pairs that the labels leave in no doubt. Give the columns of bare ± signs."""
+    columns = pairing.columns
+    claims: dict[int, list[tuple[int, str, bool]]] = {}
+    signs = {}
+    for at, column in enumerate(columns):
+        if at in settled:
+            continue
+        if column.is_numeric:
+            found = pairing.partner(at, _CERTAIN) or pairing.neighbour(at)
+            if found and found[0] not in settled and at - 1 not in signs.values():
+                claims.setdefault(found[0], []).append((at, *found[1:]))
+        elif 0 < at < len(columns) - 1 and _only_signs(column) and at - 1 not in settled:
+            unit = pairing.names[at + 1].unit
+            claims.setdefault(at - 1, []).append((at + 1, unit if is_unit(unit) else "", False))
+            signs[at - 1] = at
+
+    sources = {source for found in claims.values() for source, _, _ in found}
+    for target, found in claims.items():
+        label = columns[target].label
+        absolute = [claim for claim in found if not claim[2] and claim[1] not in _FRACTIONS]
+        found = absolute or found
+        source, unit, relative = found[0]
+        if target in sources or (
+            not columns[target].is_numeric and pairing.labels[source][:1] != "u"
+        ):
+            continue
+        u = pairing.scaled(source, target, unit, relative)
+        signed = columns[source].is_numeric and (columns[source].values < 0).any()
+        if len(found) > 1:
+            u = f"so could {columns[found[1][0]].label!r}; choose with uncertainties="
+        elif signed and re.search(_ERROR, pairing.labels[source], re.IGNORECASE):
+            u = "it has negative values"
+        if isinstance(u, str):
+            warn(
+                f"{columns[source].label!r} could be the uncertainty of {label!r} but stays a column: {u}"
+            )
+            continue
+        _refuse_negative(columns[source], "; if it is something else, pass uncertainties=False")
+        merged[target] = source, u
+    return {at for target, at in signs.items() if target in merged}
+
+
+def _only_signs(column: Column) -> bool:
+    first = column.values.iloc[:20].dropna()
+    if not len(first) or first.iloc[0] not in ("±", "+/-", "+-"):
+        return False
+    return bool((column.values.dropna() == first.iloc[0]).all())
+
+
+def _refuse_negative(column: Column, way_out: str) -> None:
+    negative = np.flatnonzero(column.values < 0)
+    if len(negative):
+        row = negative[0]
+        raise ValueError(
+            f"column {column.label!r} has the negative uncertainty {column.values[row]} "
+            f"in row {row}{way_out}"
+        )
+
+
+def _warn_doubtful(pairing: _Pairing, source: int, target: int) -> None:
+    if not pairing.columns[target].is_numeric or pairing.columns[target].u is not None:
+        return
+    ours, theirs = pairing.columns[source].label, pairing.columns[target].label
+    way_out = f'uncertainties={{"{theirs}": "{ours}"}}'
+    if re.match(r"U(?:95)?\(|(?i:.*expanded)", ours):
+        warn(
+            f"{ours!r} stays a column: it looks like an expanded uncertainty. Use df.unc.measure "
+            f"with pu.normal(expanded={ours!r}, k=2), or pass {way_out} if it is a standard one"
+        )
+    else:
+        warn(
+            f"{ours!r} stays a column: it may be a difference or a spread. If it is the standard "
+            f"uncertainty of {theirs!r}, pass {way_out}; uncertainties=False silences this"
+        )

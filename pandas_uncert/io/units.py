@@ -1,0 +1,88 @@
+"""Just enough about units to recognise them in a heading and to convert an SI prefix."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+
+_PREFIXES = {
+    **{"f": -15, "p": -12, "n": -9, "u": -6, "μ": -6, "m": -3, "c": -2, "d": -1, "": 0},
+    **{"h": 2, "k": 3, "M": 6, "G": 9, "T": 12},
+}
+_PREFIXED = (
+    "m g s A K mol cd Hz N Pa J W C V F Ω ohm Ohm S Wb T H lm lx Bq Gy Sv rad sr L l eV bar M Wh Ah"
+    " cal Torr Da"
+).split()
+_OTHERS = (
+    "% ‰ ° °C °F ºC degC degF deg ppm ppb min h hr d yr sec msec dB dBm dBV rpm atm psi mmHg Å in ft"
+    " lb cps cpm a.u. AU au arb. px mAU"
+).split()
+_WORDS = re.compile(
+    r"(?:nano|micro|milli|centi|kilo|mega)?(?:sec(?:ond|onde|unde)?|minute|hour|day|volt|amp(?:ere|ère)?"
+    r"|met(?:er|re)|gram(?:me)?|kelvin|celsius|degree|radian|newton|pascal|joule|watt|ohm|hertz"
+    r"|tesla|lit(?:er|re)|count|pixel|percent)s?",
+    re.IGNORECASE,
+)
+# Differentials far more often than deci-units.
+_UNLIKELY = re.compile("d[A-KM-Zgsl]")
+_FACTOR = re.compile(r"(?P<symbol>[^\d^+-]+?)\^?(?P<power>[+-]?\d)?")
+_BRACKETED = re.compile(r"\((.*)\)|\[(.*)\]", re.DOTALL)
+
+
+def unbracket(text: str) -> str | None:
+    """What stands between the brackets, if they enclose the whole text."""
+    found = _BRACKETED.fullmatch(text)
+    return None if found is None else (found[1] or found[2] or "").strip()
+
+
+def is_unit(text: str) -> bool:
+    factors = _factors(text.removeprefix("1/"))
+    return bool(factors) and all(
+        (symbol == "dB" or not _UNLIKELY.fullmatch(symbol))
+        and (symbol in _OTHERS or _WORDS.fullmatch(symbol) or _split_prefix(symbol)[1] in _PREFIXED)
+        for symbol, _ in factors
+    )
+
+
+def power_between(unit: str, target: str) -> int | None:
+    """The n for which a difference of 1 `unit` is 10**n `target`, if only prefixes set them apart."""
+    if unit.replace(" ", "") == target.replace(" ", ""):
+        return 0
+    ours, theirs = _factors(unit.replace("1/", "/")), _factors(target.replace("1/", "/"))
+    if not ours or len(ours) != len(theirs):
+        return None
+    total = 0
+    for (symbol, power), (other, other_power) in zip(ours, theirs, strict=True):
+        (prefix, base), (other_prefix, other_base) = _split_prefix(symbol), _split_prefix(other)
+        if power != other_power or _same(base) != _same(other_base):
+            return None
+        total += (prefix - other_prefix) * power
+    return total
+
+
+def _same(base: str) -> str:
+    return {"l": "L", "ohm": "Ω", "Ohm": "Ω", "°C": "K", "degC": "K", "sec": "s"}.get(base, base)
+
+
+def _split_prefix(symbol: str) -> tuple[int, str]:
+    if symbol not in _OTHERS and symbol[:1] in _PREFIXES and symbol[1:] in _PREFIXED:
+        return _PREFIXES[symbol[0]], symbol[1:]
+    return 0, symbol
+
+
+def _factors(unit: str) -> list[tuple[str, int]]:
+    """`kg/m³` as [("kg", 1), ("m", -3)]; empty if the text is not of that form."""
+    if len(unit) > 40:
+        return []
+    unit = unicodedata.normalize("NFKC", unit.replace("º", "°")).replace("−", "-")
+    factors = []
+    for below, part in enumerate(unit.split("/")):
+        for factor in [part] if part in _OTHERS else re.findall(r"[^\s·⋅*.()]+", part):
+            found = _FACTOR.fullmatch(factor)
+            # V1 and T2 are channels, but cm2 and s-1 are units.
+            if found is None or (
+                factor[-1].isdigit() and re.fullmatch(r"[A-Z]\d|.*[^-^]1", factor)
+            ):
+                return []
+            factors.append((found["symbol"], int(found["power"] or 1) * (-1 if below else 1)))
+    return factors
