@@ -33,7 +33,11 @@ def data_rows(grid: Grid, table: Table, keep_totals: bool) -> np.ndarray:
         return np.array([row for row in rows if not _is_fence(grid, row)], dtype=np.intp)
     rows = _without_comments(grid, table, rows)
     end = _end_of_data(grid, table, rows, keep_totals)
-    _report(grid, rows[end:], "under the table")
+    hint = ""
+    if end < len(rows) and table.header is not None and not keep_totals:
+        attached = rows[end] == rows[end - 1] + 1 and not table.numeric[np.argmax(table.used)]
+        hint = "; to keep such a row, give the line of the names as header=" if attached else ""
+    _report(grid, rows[end:], "under the table", hint)
     rows = rows[:end]
 
     if table.used.sum() > 1:  # a remark on a line of its own
@@ -55,11 +59,11 @@ def _name(grid: Grid, rows: np.ndarray) -> str:
     return f"line {grid.lines[rows[0]]}{others}, {grid.text(rows[0])[:60]!r},"
 
 
-def _report(grid: Grid, rows: np.ndarray, where: str) -> None:
+def _report(grid: Grid, rows: np.ndarray, where: str, hint: str = "") -> None:
     kinds = grid.kinds[:, rows]
     valued = rows[(kinds == NUMBER).any(axis=0)]
     if len(valued):
-        warn(f"{_name(grid, valued)} {where} is not a data row and was left out")
+        warn(f"{_name(grid, valued)} {where} is not a data row and was left out{hint}")
 
 
 def _without_comments(grid: Grid, table: Table, rows: np.ndarray) -> np.ndarray:
@@ -89,9 +93,9 @@ def _end_of_data(grid: Grid, table: Table, rows: np.ndarray, keep_totals: bool) 
         label = cells[lead] if kinds[lead] == WORD else ""
         total = _is_label(_TOTAL, label) and NUMBER in kinds
         if total or (_is_label(_STATISTIC, label) and NUMBER in kinds):
-            if table.numeric[lead] or _is_apart(grid, rows, at):
-                end = at
-            elif total and not keep_totals and at > 1 and not _occurs_above(grid, rows[:at], lead):
+            closing = total and not keep_totals and at > 1
+            closing = closing and not _occurs_above(grid, rows[:at], lead)
+            if closing or table.numeric[lead] or _is_apart(grid, rows, at):
                 end = at
             else:
                 statistics += 1

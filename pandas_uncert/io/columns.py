@@ -64,11 +64,8 @@ class Cells:
         first = self.strings[0].as_py()
         if first.startswith(("±", "+/-")) and len(first) > 3:
             self.strings = pc.replace_substring_regex(self.strings, r"^(?:±|\+/-) ?", "")
-        found = re.fullmatch(
-            r"[-+−(]?[\d.,][-+\d.,eE±/() ]*?[\d)]\s?([^\d\s.,()±].*)|\d\s(\D.*)", first[:80]
-        )
-        unit = (found[1] or found[2]) if found else ""
-        if not unit or not is_unit(unit) or (unit == "%" and "±" in first) or self.native.any():
+        unit = _trailing_unit(first)
+        if not unit or (unit == "%" and "±" in first) or self.native.any():
             return
         if re.fullmatch(r"\d+[A-Za-z]", first):  # a name such as 12A
             return
@@ -111,6 +108,11 @@ class Cells:
         row = int(np.flatnonzero(self.written)[written])
         text = self.text[row].as_py()
         return f"{text[:40]!r} in column {self.label!r}, row {row} (line {self.lines[row]})"
+
+
+def _trailing_unit(cell: str) -> str:
+    found = re.fullmatch(r"[-+−(.,]*\d(?:[-+\d.,±/()\s]|[eE](?=[-+\d]))*+(.+)", cell[:80])
+    return found[1] if found and is_unit(found[1]) else ""
 
 
 def _proof(mark: str) -> str:
@@ -161,8 +163,8 @@ def convert(cells: Cells, decimal: str, told: bool) -> Column:
         if faults.any():
             others = f", nor are {faults.sum() - 1} more" if faults.sum() > 1 else ""
             warn(
-                f"{cells.where(int(faults.argmax()))} is not a number with decimal={mark!r}{others}; "
-                "the column stays text until that is corrected"
+                f"{cells.where(int(faults.argmax()))} is not a number with decimal={mark!r}"
+                f"{others}; the column stays text until that is corrected"
             )
             return Column(cells.label, _as_they_are(cells))
         whole = not re.search(f"[{mark}eEnNiI×^]".encode(), cells.raw)
@@ -248,7 +250,10 @@ def _warn_of_units(cells: Cells) -> None:
     if not (kinds == NUMBERISH).any() or ((kinds == NUMBERISH) | (kinds == NUMBER)).mean() < 0.9:
         return
     at = int((kinds == NUMBERISH).argmax())
-    if re.match(r"[<>~]?[-+−]?\d*[.,]\d+(?![.,\d])", cells.strings[at].as_py()):
+    cell = cells.strings[at].as_py()
+    if re.match(r"[<>~]?[-+−]?\d*[.,]\d+(?![.,\d])", cell) or (
+        " " in cell and _trailing_unit(cell)
+    ):
         warn(f"{cells.where(at)} is not a number; the column stays text until that is corrected")
 
 
@@ -279,5 +284,14 @@ def _as_they_are(cells: Cells) -> pd.Series:
     empty = cells.kinds == 0
     if empty.any():
         text = pc.if_else(pa.array(empty), pa.scalar(None, text.type), text)
+    return as_series(text)
+
+
+def as_series(text: pa.Array | pa.ChunkedArray) -> pd.Series:
+    """Text in the dtype that `pd.read_csv` would give it."""
     series = text.to_pandas()
-    return series.where(~empty, np.nan) if series.dtype == object and empty.any() else series
+    return (
+        series.where(series.notna(), np.nan)
+        if text.null_count and series.dtype == object
+        else series
+    )

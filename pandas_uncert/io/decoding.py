@@ -15,6 +15,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+COMBINING = "[\u0300-\u036f\u1100-\u11ff\u3099\u309a]"
 _WESTERN = ("cp1252", "mac_roman", "cp850")
 _OTHERS = (
     *("cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "koi8_r"),
@@ -25,6 +26,7 @@ _LOWER, _UPPER = "àáâãäåæçèéêëíîïñòóôõöøùúûüßœì", "
 _IMPLAUSIBLE = re.compile(
     rf"[^\x00-\x7f{_LOWER}{_UPPER}°º±µ²³·×€£§©®–—‘’“”«»…‰Ω∆π\xa0]"
     rf"|(?<=[a-z{_LOWER}])[{_UPPER}]|[{_LOWER}{_UPPER}]{{3}}|(?<=[a-z])[²³±‰§©·…“](?=[a-z])"
+    rf"|(?<=\d)[{_LOWER}{_UPPER}](?=\d)"
 )
 _NOT_TEXT = (
     (b"PAR1\x15", "a Parquet file; use pd.read_parquet"),
@@ -36,7 +38,7 @@ _NOT_TEXT = (
 
 def compose(text: str) -> str:
     """Join accents to their letters: macOS stores them apart, and a typed label would not match."""
-    if text.isascii() or not re.search("[\u0300-\u036f\u1100-\u11ff\u3099\u309a]", text):
+    if text.isascii() or not re.search(COMBINING, text):
         return text
     return unicodedata.normalize("NFC", text)
 
@@ -111,7 +113,7 @@ def _guess(data: bytes) -> tuple[str, str]:
         line = data.count(b"\n", 0, error.start) + 1
     # Words that hold the evidence. Columns of digits would only drown it.
     words = b" ".join(
-        word for word in re.split(rb"[\s\d,;]+", _odd_lines(data)) if not word.isascii()
+        word for word in re.split(rb"[\s,;]+", _odd_lines(data)) if not word.isascii()
     )
     escaped = words.decode(errors="surrogateescape")
     strays = len(re.findall("[\udc80-\udcff]", escaped))

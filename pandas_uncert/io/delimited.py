@@ -141,6 +141,8 @@ def _split_aligned(lines: list[str], width: int, first: int) -> list[list[str]]:
         numbers = sum(bool(re.fullmatch(r"[-+−]?[\d.,]*\d(?:[eE][-+]?\d+)?", t)) for t in texts)
         if line.lstrip().startswith(("# ", "% ")) and texts:
             texts = [f"# {texts[0]}", *texts[1:]] if len(cells) == width else [line]
+        elif _is_sentence(line, numbers, len(texts), model):
+            texts = [line]
         elif len(cells) == width:
             model = cells
         elif len(cells) < width and "  " in line and (places := _places(cells, model)):
@@ -155,6 +157,12 @@ def _split_aligned(lines: list[str], width: int, first: int) -> list[list[str]]:
             texts = [line]  # a sentence
         rows.append(texts)
     return rows
+
+
+def _is_sentence(line: str, numbers: int, count: int, model: list[Span]) -> bool:
+    """Whether these are single-spaced words under columns that all stand further apart."""
+    spaced = len(model) > 1 and all(b[0] - a[1] > 1 for a, b in pairwise(model))
+    return spaced and 0 < numbers < count / 2 and "  " not in line.strip()
 
 
 def _among_data(rows: list[list[str]], width: int) -> bool:

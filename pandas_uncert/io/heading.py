@@ -21,6 +21,7 @@ _SETTING = re.compile(
     "|software|version|comments?|description|experiment|project|exported|created)",
     re.IGNORECASE,
 )
+_SYMBOLS = (*"ACFHJKLMNSTVWdghlm", "min", "count", "counts", "day", "in")
 _BRACKETS = str.maketrans("（）［］\u00a0", "()[] ")
 
 
@@ -47,7 +48,9 @@ def is_unit_row(cells: Sequence[str]) -> bool:
     texts = [text for text in _uncomment(cells) if not _NO_UNIT.fullmatch(text)]
     known = [unbracket(text) is not None or is_unit(text) for text in texts]
     short = all(len(text) <= 12 for text, unit in zip(texts, known, strict=True) if not unit)
-    return short and sum(known) > len(texts) / 2
+    # Most one-letter units are also the symbols of quantities, so half of them prove nothing.
+    telling = any(unit and text not in _SYMBOLS for text, unit in zip(texts, known, strict=True))
+    return short and sum(known) + telling / 2 > len(texts) / 2
 
 
 def read_heading(grid: Grid, row: int | None, start: int, used: np.ndarray, told: bool) -> Heading:
@@ -91,7 +94,8 @@ def unique_labels(names: Sequence[str]) -> list[str]:
     for position, name in enumerate(names, 1):
         label = name or f"column_{position}"
         if label in repeats or (not name and label in taken):
-            stem, unit = re.fullmatch(r"(.+?)( [(\[][^(\[]*[)\]])?", label, re.DOTALL).groups("")  # type: ignore[union-attr]
+            found = re.search(r" [(\[][^(\[]*[)\]]$", label)
+            stem, unit = (label[: found.start()], found[0]) if found else (label, "")
             count = repeats.get(label, 0) + 1
             while f"{stem}.{count}{unit}" in taken:
                 count += 1
@@ -128,6 +132,11 @@ def _are_units(grid: Grid, row: int, names: int, above: bool = False) -> bool:
         return False
     if _only_bracketed(grid, row):
         return True
+    numbers = [
+        label for label, kind in zip(labels, grid.kinds[:, names], strict=True) if kind == NUMBER
+    ]
+    if numbers not in ([], ["1"]) and sum(map(bool, labels)) == 2:
+        return max(map(len, cells)) > 3  # "Gain, 2" above "m, V" is a setting above the names
     if above:  # a title such as "A" is no unit
         return sum(real) > 1 or not real[0]
     # A lone "V" or "m" under a title is a name.
@@ -180,18 +189,14 @@ def _bracket_unit(name: str, names: list[str]) -> str:
     if found is None:
         return name
     quantity, unit = found[1], unbracket(found[2]) or found[2]
-    ratio = "/" in name and (
-        unit in names
-        or any(
-            other.startswith((f"{unit} (", f"{unit} [", f"{unit}/"))
-            for other in names
-            if other != name
-        )
-        and quantity in names
-        or quantity.isdigit()
-        or name == "m/s"
-        or (len(quantity) > 1 and quantity.islower() and is_unit(quantity))
-    )
     unclosed = quantity.count("(") != quantity.count(")") or "[" in quantity
-    named = " in " in name and unit in names  # "Uncertainty in V"
-    return name if ratio or unclosed or named or not is_unit(unit) else f"{quantity} ({unit})"
+    if unclosed or not is_unit(unit):
+        return name
+    others = {re.split(r" ?[(\[/]", other)[0] for other in names if other != name}
+    if "/" not in name:
+        return name if unit in names else f"{quantity} ({unit})"
+    # Leave ratios alone: U/V beside a column V, 1/T, and units such as km/h.
+    ratio = unit in names or {quantity, unit} <= others or quantity.isdigit() or name == "m/s"
+    if unit == found[2] and (ratio or (len(quantity) > 1 and is_unit(quantity))):
+        return name
+    return f"{quantity} ({unit})"

@@ -175,6 +175,9 @@ def _header_above(
         if not len(filled) or all(re.fullmatch("[-=_: ]*", cell) for cell in grid.row(row)):
             continue
         title = len(filled) == 1 and used.sum() > 1 and filled[0] <= np.argmax(used)
+        under_names = row > top and (grid.kinds[used, row - 1] == WORD).all()
+        if title and under_names and is_unit_row(grid.row(row)):  # only one column has a unit
+            return row
         if title or not named.any():
             continue
         if (kinds[numeric] == WORD).any() and (named.all() or is_unit_row(grid.row(row))):
@@ -197,7 +200,11 @@ def _plain_names_above(grid: Grid, row: int, top: int, numeric: np.ndarray) -> b
 
 
 def _numbered_names(grid: Grid, rows: np.ndarray, numeric: np.ndarray) -> bool:
-    """Whether the first row is like "sample, 1, 2, 3" above rows with decimals."""
+    """Whether the first row is like "sample, 1, 2, 3" above decimals, or text above numbers."""
+    if grid.stored is not None and len(rows) > 1:
+        types = [[type(grid.stored[at][row]) for at in np.flatnonzero(numeric)] for row in rows[:2]]
+        if set(types[0]) == {str} and float in types[1]:
+            return True
     if len(rows) < 3 or numeric.sum() < 2 or numeric[0]:
         return False
     first, *later = ([grid.row(row)[at] for at in np.flatnonzero(numeric)] for row in rows[:3])
@@ -242,10 +249,21 @@ def _is_aside(grid: Grid, table: Table, main: Table) -> bool:
     width, main_width = table.used.sum(), main.used.sum()
     if table.header is None or is_setting(grid.row(table.header)):
         return table.keyed or table.size == 1 or (width < main_width and table.size < main.size)
-    if table.keyed and width <= 3 and (not main.keyed or main_width > width):
+    listed = table.keyed and width <= 3 and not _one_quantity(grid, table, table.header)
+    if listed and (not main.keyed or main_width > width):
         return table.start < main.start or table.size < main.size
     differs = main.header is None or grid.row(table.header) != grid.row(main.header)
     return table.size == 1 and main.size > 2 and differs
+
+
+def _one_quantity(grid: Grid, table: Table, header: int) -> bool:
+    """Whether the numbers are readings of one kind, as settings are not."""
+    column = int(np.argmax(table.numeric))
+    name = grid.row(header)[column]
+    cells = [grid.row(row)[column] for row in range(table.start, min(table.stop, table.start + 9))]
+    decimals = {len(found[1]) if (found := re.search(r"[.,](\d+)$", c)) else 0 for c in cells if c}
+    named = name.endswith((")", "]")) or len(name) == 1 or table.numeric.sum() > 1
+    return table.size > 1 and bool(named or (len(decimals) == 1 and 0 not in decimals))
 
 
 def _several(grid: Grid, tables: list[Table]) -> str:

@@ -65,7 +65,9 @@ def _take_apart(label: str) -> _Name:
         return _Name(label, "", {label})
     stem, inner = found[1], unbracket(found[3]) or ""
     symbol, comma, unit = inner.rpartition(", ")
-    aliases = {label, stem, symbol if comma else inner if not is_unit(inner) else stem}
+    aliases = {label, stem}
+    if comma or (found[2] and not is_unit(inner)):
+        aliases.add(symbol if comma else inner)
     return _Name(stem, unit, aliases)
 
 
@@ -114,9 +116,8 @@ class _Pairing:
                 text, relative = found[1], True
             for pattern in patterns:
                 found = re.fullmatch(pattern, text)
-                target = self._named(found["of"], at, unit) if found else None
-                if target is not None:
-                    return target, unit or self._inner_unit(found["of"], target), bool(relative)  # type: ignore[index]
+                if found and (target := self._named(found["of"], at, unit)) is not None:
+                    return target, unit or self._inner_unit(found["of"], target), bool(relative)
         return None
 
     def _inner_unit(self, of: str, target: int) -> str:
@@ -127,13 +128,15 @@ class _Pairing:
         keys = [of, f"\0{of.casefold()}", *([inner.stem] if is_unit(inner.unit) else [])]
         for key in keys:
             found = [other for other in dict.fromkeys(self.known.get(key, [])) if other != at]
+            found = [other for other in found if self.names[other].stem == of] or found
             if len(found) > 1:
                 found = [other for other in found if other == at - 1] or [
                     other for other in found if self.names[other].unit == unit
                 ]
             if len(found) == 1:
                 return found[0]
-        return None
+        # t and T differ, unless the only candidate is the next-door neighbour.
+        return at - 1 if at and self.names[at - 1].stem.casefold() == of.casefold() else None
 
     def neighbour(self, at: int) -> tuple[int, str, bool] | None:
         """The partner of a column that is only called "±" or "uncertainty"."""
@@ -264,7 +267,8 @@ def _merge_evident(
             u = "it has negative values"
         if isinstance(u, str):
             warn(
-                f"{columns[source].label!r} could be the uncertainty of {label!r} but stays a column: {u}"
+                f"{columns[source].label!r} could be the uncertainty of {label!r} "
+                f"but stays a column: {u}"
             )
             continue
         _refuse_negative(columns[source], "; if it is something else, pass uncertainties=False")

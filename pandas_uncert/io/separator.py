@@ -41,9 +41,11 @@ def spans(line: str, wide: bool = False) -> list[Span]:
 
 
 def find_separator(data: bytes, decimal: str | None) -> tuple[str, int]:
-    """The separator under which most digits fall into well-formed numbers, and the table's width."""
+    """The separator that puts most digits in well-formed numbers, and the table's width."""
     lines = _sample(data)
-    scores = {sep: _score(lines, sep) for sep in ("\t", ";", "|", ",", SPACES, SINGLE)}
+    text = "".join(lines)
+    present = [sep for sep in ("\t", ";", "|", ",", SPACES, SINGLE) if sep in text]
+    scores = {sep: _score(lines, sep) for sep in present}
     best = max(scores, key=lambda sep: scores[sep][0])
     if not scores[best][0]:
         return _commonest(lines), 1
@@ -79,7 +81,15 @@ def _sample(data: bytes) -> list[str]:
             data[len(data) // 2 :][: 2**14] if len(data) < 2**20 else data[2**19 : 2**19 + 2**14]
         )
         lines = data[: 2**16].split(b"\n")[:60] + middle.split(b"\n")[1:-1][:60]
-    return [line[:_SAMPLED_LINE].decode(errors="ignore") for line in lines if line.strip()]
+    # Lines that differ only in their digits soon stop adding evidence.
+    seen: Counter[bytes] = Counter()
+    sample = []
+    for line in filter(bytes.strip, lines):
+        shape = line[:_SAMPLED_LINE].translate(None, b"0123456789+-")
+        seen[shape] += 1
+        if seen[shape] <= 30:
+            sample.append(line[:_SAMPLED_LINE].decode(errors="ignore"))
+    return sample
 
 
 @cache
@@ -105,7 +115,8 @@ def _splits(line: str, sep: str, told: bool) -> list[list[str]]:
             return []  # "Length, cm"
         return [cells]
     narrow, wide = ([line[a:b].strip('"') for a, b in spans(line, w)] for w in (False, True))
-    foreign = any(re.search(r"[;|]|[:=]$|\d,|,\d", cell) and not _is_value(cell) for cell in narrow)
+    signs = r"[:=]$" if "  " in line.strip() else r"[;|]|[:=]$|\d,|,\d"
+    foreign = any(re.search(signs, cell) and not _is_value(cell) for cell in narrow)
     if not told and (foreign or (re.search(r"\S\t", line) and " " not in line)):
         return []
     return [narrow] if len(narrow) == len(wide) else [wide, narrow]

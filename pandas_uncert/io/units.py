@@ -9,14 +9,13 @@ _PREFIXES = {
     **{"f": -15, "p": -12, "n": -9, "u": -6, "μ": -6, "m": -3, "c": -2, "d": -1, "": 0},
     **{"h": 2, "k": 3, "M": 6, "G": 9, "T": 12},
 }
-_PREFIXED = (
-    "m g s A K mol cd Hz N Pa J W C V F Ω ohm Ohm S Wb T H lm lx Bq Gy Sv rad sr L l eV bar M Wh Ah"
-    " cal Torr Da"
-).split()
-_OTHERS = (
-    "% ‰ ° °C °F ºC degC degF deg ppm ppb min h hr d yr sec msec dB dBm dBV rpm atm psi mmHg Å in ft"
-    " lb cps cpm a.u. AU au arb. px mAU"
-).split()
+_PREFIXED = re.compile(
+    "[mgsAKNJWCVFΩSTHLlM]|mol|cd|Hz|Pa|[oO]hm|Wb|lm|lx|Bq|Gy|Sv|rad|sr|eV|bar|Wh|Ah|cal|Da"
+)
+_OTHERS = re.compile(
+    r"[%‰°hdÅ]|°[CF]|deg[CF]?|pp[mb]|min|hr|yr|m?sec|dB[mV]?|rpm|atm|psi|m?Torr|mmHg|in|ft|lb"
+    r"|cp[sm]|a\.u\.|au|m?AU|arb\.|px"
+)
 _WORDS = re.compile(
     r"(?:nano|micro|milli|centi|kilo|mega)?(?:sec(?:ond|onde|unde)?|minute|hour|day|volt|amp(?:ere|ère)?"
     r"|met(?:er|re)|gram(?:me)?|kelvin|celsius|degree|radian|newton|pascal|joule|watt|ohm|hertz"
@@ -39,13 +38,17 @@ def is_unit(text: str) -> bool:
     factors = _factors(text.removeprefix("1/"))
     return bool(factors) and all(
         (symbol == "dB" or not _UNLIKELY.fullmatch(symbol))
-        and (symbol in _OTHERS or _WORDS.fullmatch(symbol) or _split_prefix(symbol)[1] in _PREFIXED)
+        and (
+            _OTHERS.fullmatch(symbol)
+            or _WORDS.fullmatch(symbol)
+            or _PREFIXED.fullmatch(_split_prefix(symbol)[1])
+        )
         for symbol, _ in factors
     )
 
 
 def power_between(unit: str, target: str) -> int | None:
-    """The n for which a difference of 1 `unit` is 10**n `target`, if only prefixes set them apart."""
+    """The n for which a step of 1 `unit` is 10**n `target`, if only prefixes set them apart."""
     if unit.replace(" ", "") == target.replace(" ", ""):
         return 0
     ours, theirs = _factors(unit.replace("1/", "/")), _factors(target.replace("1/", "/"))
@@ -65,7 +68,7 @@ def _same(base: str) -> str:
 
 
 def _split_prefix(symbol: str) -> tuple[int, str]:
-    if symbol not in _OTHERS and symbol[:1] in _PREFIXES and symbol[1:] in _PREFIXED:
+    if symbol[:1] in _PREFIXES and _PREFIXED.fullmatch(symbol[1:]):
         return _PREFIXES[symbol[0]], symbol[1:]
     return 0, symbol
 
@@ -77,7 +80,7 @@ def _factors(unit: str) -> list[tuple[str, int]]:
     unit = unicodedata.normalize("NFKC", unit.replace("º", "°")).replace("−", "-")
     factors = []
     for below, part in enumerate(unit.split("/")):
-        for factor in [part] if part in _OTHERS else re.findall(r"[^\s·⋅*.()]+", part):
+        for factor in [part] if _OTHERS.fullmatch(part) else re.findall(r"[^\s·⋅*.()]+", part):
             found = _FACTOR.fullmatch(factor)
             # V1 and T2 are channels, but cm2 and s-1 are units.
             if found is None or (

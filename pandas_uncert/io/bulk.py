@@ -1,0 +1,188 @@
+"""A short cut through long, regular text files.
+
+The first and last lines go through the ordinary reader, which settles the dialect, labels and
+types. Arrow then reads the lines between them straight into those types, on every core. At the
+first surprise the short cut gives up, and the ordinary reader takes the whole file.
+"""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pandas_uncert.core.warning import one_warning
+from pandas_uncert.io import limits
+from pandas_uncert.io.columns import Column, as_series
+from pandas_uncert.io.decoding import COMBINING, decode
+from pandas_uncert.io.delimited import read_text
+from pandas_uncert.io.grid import MISSING, buffers
+from pandas_uncert.io.tables import Extract, extract
+from pandas_uncert.io.workbooks import is_workbook
+from pandas_uncert.text import notation
+from pandas_uncert.text.parsing import matches
+
+MIN_BYTES = 2**19
+_HEAD_LINES, _TAIL_LINES, _EDGE_BYTES = 150, 30, 2**18
+_MISSING = [*notation.MISSING, *(marker.upper() for marker in notation.MISSING), "NaN"]
+
+
+class _Irregular(Exception):
+    """The file needs the ordinary reader."""
+
+
+def read_bulk(
+    file: pa.NativeFile,
+    sep: str | None,
+    decimal: str | None,
+    encoding: str | None,
+    header: int | bool | None,
+) -> Extract | None:
+    """The table, without its `rows`; None if the file does not lend itself to the short cut."""
+    with one_warning() as messages:
+        try:
+            found = _read(file, sep, decimal, encoding, header, messages)
+        except (_Irregular, ValueError, pa.ArrowException):
+            found = None
+        messages.clear()  # their line numbers would be those of the excerpt
+    return found
+
+
+def _require(condition: Any) -> None:
+    if not condition:
+        raise _Irregular
+
+
+def _read(
+    file: pa.NativeFile,
+    sep: str | None,
+    decimal: str | None,
+    encoding: str | None,
+    header: int | bool | None,
+    warnings: list[str],
+) -> Extract:
+    size = file.size()
+    _require(size >= MIN_BYTES)
+    head, tail = file.read_at(_EDGE_BYTES, 0), file.read_at(_EDGE_BYTES, size - _EDGE_BYTES)
+    head = head[: len(head) - len(head.split(b"\n", _HEAD_LINES)[-1])]
+    tail = tail[len(tail.rsplit(b"\n", _TAIL_LINES)[0]) + 1 :]
+    _require(head and tail and not is_workbook(head) and b"\0" not in head)
+    _require(head.count(b'"') % 2 == tail.count(b'"') % 2 == 0)
+
+    text, encoding = decode(head + tail, encoding)
+    grid, sep = read_text(text, sep, decimal)
+    found = extract(grid, sep, decimal, header)
+    _require(not warnings and sep.isascii())
+    # The lines on both sides of the cut must be data rows of one width.
+    last = decode(head, encoding)[0].count(b"\n")
+    before = int(np.searchsorted(grid.lines[found.rows], last, "right"))
+    around = found.rows[max(0, before - 3) : before + 3]
+    _require(np.array_equal(grid.lines[around], np.arange(last - 2, last + 4)))
+    width = int(grid.fields[around[0]])
+    _require((grid.fields[around] == width).all() and max(found.positions) < width)
+
+    types = [pa.null()] * width
+    for at, column in zip(found.positions, found.columns, strict=True):
+        _require(column.u is None and not column.unit)
+        if not column.is_numeric:
+            _require(pd.api.types.infer_dtype(column.values) == "string")
+        types[at] = (
+            pa.from_numpy_dtype(column.values.dtype) if column.is_numeric else pa.large_string()
+        )
+
+    # Where only empty cells count as missing, a row of nulls is known to be blank.
+    marked = (grid.kinds[:, found.rows] == MISSING).any()
+    attempts = [(types, [""])] * (not marked) + [(types, _MISSING)]
+    if types.count(pa.int64()) == 1:  # whole numbers at both ends may have decimals between
+        attempts.append(([pa.float64() if t == pa.int64() else t for t in types], _MISSING))
+    for types, missing in attempts:
+        stream = file.get_stream(len(head), size - len(head) - len(tail))
+        with suppress(pa.ArrowInvalid):
+            table = _parse(stream, types, missing, sep or "\x01", found.decimal)
+            break
+    else:
+        raise _Irregular
+
+    middles = _data_rows([table.column(at) for at in found.positions], missing == [""], encoding)
+    found.columns = [
+        Column(column.label, _splice(column, middle, before))
+        for column, middle in zip(found.columns, middles, strict=True)
+    ]
+    return found
+
+
+def _parse(
+    stream: pa.NativeFile, types: list[pa.DataType], missing: list[str], sep: str, decimal: str
+) -> pa.Table:
+    from pyarrow import csv
+
+    names = [str(at) for at in range(len(types))]
+    return csv.read_csv(
+        stream,
+        csv.ReadOptions(column_names=names),
+        csv.ParseOptions(delimiter=sep),
+        csv.ConvertOptions(
+            column_types=dict(zip(names, types, strict=True)),
+            null_values=missing,
+            decimal_point=decimal,
+        ),
+    )
+
+
+def _splice(column: Column, middle: pa.ChunkedArray, before: int) -> Any:
+    ends = column.values
+    if column.is_numeric:
+        parts = [chunk.to_numpy(zero_copy_only=False) for chunk in middle.chunks]
+        values = np.concatenate([ends[:before], *parts, ends[before:]])
+        if ends.dtype.kind == "i" and values.dtype.kind == "f":
+            _require(np.nanmax(np.abs(values)) < 1e15)
+        return values
+    ends = pa.array(ends, pa.large_string(), from_pandas=True)
+    ends = ends.combine_chunks() if isinstance(ends, pa.ChunkedArray) else ends
+    return as_series(pa.chunked_array([ends[:before], *middle.chunks, ends[before:]]))
+
+
+def _clean(cells: pa.Array, encoding: str) -> pa.Array:
+    """Text as the ordinary reader would give it."""
+    bounds, data = buffers(cells)
+    raw, lengths = data[bounds[0] : bounds[-1]].tobytes(), np.diff(bounds)
+    _require(lengths.max(initial=0) <= limits.MAX_CELL_LENGTH)
+    _require(not any(sign in raw for sign in (b"\0", b"\n", b"\r", b'"')))
+    _require(b"'" not in raw or not pc.any(pc.starts_with(cells, "'")).as_py())
+    if not raw.isascii():
+        _require(encoding.lower().startswith("utf-8") and not matches(cells, COMBINING).any())
+    if b" " in raw or b"\t" in raw or not raw.isascii():
+        cells = pc.utf8_trim(cells, notation.SPACES)
+        lengths = np.diff(buffers(cells)[0])
+    if lengths.all():
+        return cells
+    return pc.if_else(pa.array(lengths == 0), pa.scalar(None, cells.type), cells)
+
+
+def _data_rows(
+    columns: list[pa.ChunkedArray], null_is_empty: bool, encoding: str
+) -> list[pa.ChunkedArray]:
+    """The columns with their text cleaned, and without blank rows."""
+    is_text = [column.type == pa.large_string() for column in columns]
+    columns = [
+        pa.chunked_array([_clean(c, encoding) for c in column.chunks], column.type)
+        if text
+        else column
+        for column, text in zip(columns, is_text, strict=True)
+    ]
+    numeric = [column for column, text in zip(columns, is_text, strict=True) if not text]
+    if not all(column.null_count for column in numeric):
+        return columns
+    if is_text[0]:  # a row without numbers may be a comment
+        bare = reduce(pc.and_, [c.is_null() for c in numeric], pc.starts_with(columns[0], "#"))
+        _require(not pc.any(bare).as_py())
+    filled = reduce(pc.or_, [column.is_valid() for column in columns])
+    if pc.all(filled).as_py():
+        return columns
+    _require(null_is_empty)
+    return [column.filter(filled) for column in columns]

@@ -1,0 +1,109 @@
+import io
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from pandas_uncert.core.warning import UncertaintyWarning
+from pandas_uncert.io.reading import read_table
+
+
+def read(text, **arguments):
+    return read_table(io.StringIO(text), **arguments)
+
+
+def test_cells_with_uncertainties():
+    frame = read("x;n\n1,25 ± 0,05;1\n2,5(3);2\nNA;3\n4;4\n")
+    assert_array_equal(frame["x"].array.value, [1.25, 2.5, np.nan, 4])
+    assert_array_equal(frame["x"].array.u, [0.05, 0.3, np.nan, 0])
+
+
+@pytest.mark.parametrize(
+    ("label", "u"),
+    [
+        *[(name, 5) for name in ("u(I)", "u_I", "I_err", "Ierr", "sigma_I", "σ(I)", "±", "+/-")],
+        ("Uncertainty in I", 5),
+        ("I uncertainty (A)", 5),
+        ("Incertitude sur I", 5),
+        ("Unsicherheit von I", 5),
+        ("Incertidumbre de I", 5),
+        ("Incertezza su I", 5),
+        ("uncertainty", 5),
+        ("u(I) (mA)", 0.005),
+        ("u(I) [µA]", 5e-6),
+        ("u(I) in kA", 5000),
+        ("u(I)/mA", 0.005),
+        ("± (mA)", 0.005),
+        ("u(I) (%)", 10),
+        ("Relative uncertainty of I (%)", 10),
+        ("u(I)/I", 1000),
+    ],
+)
+def test_a_column_that_can_only_be_an_uncertainty(label, u):
+    frame = read(f"I (A),{label}\n-200,5\n")
+    assert list(frame) == ["I (A)"]
+    assert_allclose([frame["I (A)"].array.value, frame["I (A)"].array.u], [[-200], [u]])
+
+
+@pytest.mark.parametrize(
+    ("unit", "u_unit", "u"),
+    [("m²", "cm²", 5e-4), ("kg/m3", "g/cm3", 5000), ("°C", "mK", 0.005), ("%", "%", 5)],
+)
+def test_prefixes_in_compound_units(unit, u_unit, u):
+    assert_allclose(read(f"x,u(x)\n{unit},{u_unit}\n20,5\n").iloc[:, 0].array.u, [u])
+
+
+def test_each_sign_goes_with_the_column_before_it():
+    frame = read("x,±,y,±,z,,\n1,0.1,2,,3,±,0.3\n")
+    assert list(frame) == ["x", "y", "z"]
+    assert_array_equal([frame[name].array.u[0] for name in frame], [0.1, np.nan, 0.3])
+
+
+@pytest.mark.parametrize("names", ["x,y,u(z)", "t1,t2,uncertainty", "m,x,u (m)", "R,I,U_R"])
+def test_no_clear_partner_leaves_a_column(names):
+    assert list(read(f"{names}\n1,2,3\n")) == names.split(",")
+
+
+@pytest.mark.parametrize("label", ["dx", "Δx", "U(x)", "x_std"])
+def test_a_doubtful_column_waits_to_be_named(label):
+    text = f"x,{label},y,u(y)\n1,0.5,2,0.25\n"
+    with pytest.warns(UncertaintyWarning) as caught:
+        assert list(read(text)) == ["x", label, "y"]
+    assert f'uncertainties={{"x": "{label}"}}' in str(caught[0].message)
+    frame = read(text, uncertainties={"x": label})
+    assert [frame[name].array.u[0] for name in frame] == [0.5, 0.25]
+    assert read(text, uncertainties=False).shape == (1, 4)
+
+
+@pytest.mark.parametrize(
+    ("text", "reason"),
+    [
+        ("t (s),u(t) (V)\n1,2", "does not convert"),
+        ("x,x_error\n1,-2", "negative values"),
+        ("x,u(x),x_err\n1,2,3", "so could"),
+        ("x,u(x)\n1 ± 0.5,2", "already has"),
+    ],
+)
+def test_a_misfit_stays_a_column_and_says_why(text, reason):
+    with pytest.warns(UncertaintyWarning, match=reason):
+        assert list(read(text)) == text.split("\n")[0].split(",")
+
+
+def test_one_column_may_serve_two_with_independent_errors():
+    frame = read("a,b,step\n5,1,0.5\n", uncertainties={"a": "step", "b": "step"})
+    assert_allclose((frame["a"] - frame["b"]).array.u, [0.5 * 2**0.5])
+
+
+@pytest.mark.parametrize(
+    ("text", "pairs", "message"),
+    [
+        ("x,u(x)\n1,2\n1,-2", "auto", r"'u\(x\)'.*negative.*row 1"),
+        ("x\n1 ± 2\n1 ± -2", "auto", "row 1.*negative"),
+        ("x,dx\n1,2", {"x": "dy"}, "'dy', which is not one of the columns"),
+        ("x (m),dx (s)\n1,2", {"x": "dx"}, "does not convert"),
+        ("x,dx\n1,a", {"x": "dx"}, "not numeric"),
+    ],
+)
+def test_refusals(text, pairs, message):
+    with pytest.raises(ValueError, match=message):
+        read(text, uncertainties=pairs)

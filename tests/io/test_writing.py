@@ -1,0 +1,116 @@
+import csv
+import io
+import os
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from pandas_uncert.column.array import UncertainArray
+from pandas_uncert.io.reading import read_table
+from pandas_uncert.io.writing import split, write_table
+
+FORMATS = [("t.csv", "."), ("t.csv", ","), ("t.tsv", ","), ("t.xlsx", ".")]
+TEXTS = ["=1+1", "+x", "-x", "@x", "'=x", "it's", 'a "b"', "a,=b;c", "two\nlines", "é", "#1", "NA"]
+
+
+def uncertain(value, u):
+    return UncertainArray._measured(np.array(value, float), np.array(u, float))
+
+
+def round_trip(frame, path, decimal="."):
+    write_table(frame, path, decimal=decimal)
+    return read_table(path)
+
+
+def test_split():
+    x = uncertain([1, 2], [0.1, 0.2])
+    frame = pd.DataFrame({"T (s)": x, "n": [3, 4], "x": x.astype(object)}, index=[7, 7])
+    expected = {"T (s)": [1.0, 2], "u(T) (s)": [0.1, 0.2], "n": [3, 4], "x": [1.0, 2]}
+    expected = pd.DataFrame({**expected, "u(x)": [0.1, 0.2]}, index=[7, 7])
+    pd.testing.assert_frame_equal(split(frame), expected)
+    with pytest.raises(ValueError, match=r"'u\(x\)'"):
+        split(frame.assign(**{"u(x)": 1}))
+
+
+@pytest.mark.parametrize(("name", "decimal"), FORMATS)
+def test_every_digit_and_every_text_comes_back(name, decimal, tmp_path):
+    rng = np.random.default_rng(0)
+    size = len(TEXTS)
+    value, u = rng.normal(size=(2, size)) * 10.0 ** rng.integers(-250, 250, (2, size))
+    value[:4], u[:4] = [np.nan, 1.5, 1.5, np.inf], [np.nan, 0, np.nan, 0]
+    frame = pd.DataFrame(
+        {
+            "=name": TEXTS,
+            "U [V]": uncertain(value, abs(u)),
+            "m": uncertain(rng.normal(size=size), rng.random(size)),
+            "η (%)": uncertain(rng.normal(size=size), rng.random(size)),
+            "code": "007",
+            "n": np.arange(size),
+            "ok": rng.random(size) < 0.5,
+        }
+    )
+    back = round_trip(frame, tmp_path / name, decimal)
+    assert list(back) == list(frame)
+    pd.testing.assert_frame_equal(split(back), split(frame), check_exact=True)
+
+
+@pytest.mark.parametrize(("name", "decimal"), FORMATS)
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"x": [1.234, 2.345]},
+        {"x": [np.nan, 1.5, np.nan]},
+        {"0": [1.5, 2.5], "1": [3.5, 4.5]},
+        {"name": ["a", "b", "a longer name"], "x": [1.5, 2.5, np.nan]},
+        {"a": ["x", "y"], "b": ["z", "w"]},
+    ],
+)
+def test_tables_that_invite_a_wrong_guess(columns, name, decimal, tmp_path):
+    frame = pd.DataFrame(columns)
+    pd.testing.assert_frame_equal(round_trip(frame, tmp_path / name, decimal), frame)
+
+
+def test_no_csv_cell_starts_a_formula():
+    write_table(pd.DataFrame({"=name": TEXTS, "x": -1.5}), file := io.StringIO())
+    rows = list(csv.reader(io.StringIO(file.getvalue())))
+    assert [row[0][0] in "=+-@" for row in rows] == [False] * (len(TEXTS) + 1)
+    assert rows[1] == ["'=1+1", "-1.5"]
+
+
+def test_a_workbook_shows_the_digits_that_u_warrants(tmp_path):
+    openpyxl = pytest.importorskip("openpyxl")
+    x = uncertain([0.1 + 0.2, 1.9886512e30], [0.0123, 1.756329e26])
+    write_table(pd.DataFrame({"x": x, "note": "=1+1"}), tmp_path / "t.xlsx")
+    sheet = openpyxl.load_workbook(tmp_path / "t.xlsx").active
+    assert sheet["A2"].value == 0.1 + 0.2
+    shown = [sheet[cell].number_format for cell in ("A2", "B2", "A3", "B3")]
+    assert shown == ["0.000", "0.000", "0.00000E+00", "0.0E+00"]
+    assert (sheet["C2"].value, sheet["C2"].data_type) == ("=1+1", "s")
+
+
+def test_an_index_is_written_unless_it_numbers_the_rows(tmp_path):
+    frame = pd.DataFrame({"L": [0.5, 0.5, 1.5], "T": [1.25, 1.75, 2.5]})
+    assert list(round_trip(frame.iloc[1:], tmp_path / "t.csv")) == ["L", "T"]
+    back = round_trip(frame.groupby("L")["T"].mean(), tmp_path / "t.csv")
+    assert back.to_dict("list") == {"L": [0.5, 1.5], "T": [1.5, 2.5]}
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
+    path = tmp_path / "t.xlsx"
+    path.write_text("old")
+    with pytest.raises(ValueError, match="'note', row 0"):
+        write_table(pd.DataFrame({"note": ["a" * 40_000]}), path)
+
+    def disk_full(descriptor):
+        raise OSError("no space left")
+
+    monkeypatch.setattr(os, "fsync", disk_full)
+    with pytest.raises(OSError, match="no space"):
+        write_table(pd.DataFrame({"x": [1]}), path)
+    assert (path.read_text(), list(tmp_path.iterdir())) == ("old", [path])
+
+
+def test_a_format_that_cannot_be_written(tmp_path):
+    with pytest.raises(ValueError, match=r"not \.ods"):
+        write_table(pd.DataFrame({"x": [1]}), tmp_path / "t.ods")
