@@ -1,0 +1,227 @@
+"""Array helpers. An index or a coefficient stays a constant or a range for as long as it can."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+Mask: TypeAlias = NDArray[np.bool_]
+# One integer for each row: the same for all, consecutive, or any.
+Index: TypeAlias = int | range | Ints
+# One float for each row: the same for all, or any.
+Coefficient: TypeAlias = float | Floats
+
+# Squares of magnitudes between these neither overflow nor lose digits.
+TINY, HUGE = 1e-140, 1e140
+
+
+def spell(index: Index, size: int) -> Ints:
+    """The index as an array."""
+    if isinstance(index, range):
+        return np.arange(index.start, index.stop, index.step, dtype=np.int64)
+    return index if isinstance(index, np.ndarray) else np.full(size, index, dtype=np.int64)
+
+
+def fill(coefficient: Any, size: int) -> Floats:
+    """The coefficient as an array."""
+    if isinstance(coefficient, np.ndarray) and coefficient.ndim:
+        return coefficient
+    return np.full(size, coefficient, dtype=np.float64)
+
+
+def pick(items: Any, rows: Index) -> Any:
+    """`items[rows]`, for an array, a range or a constant."""
+    if isinstance(items, np.ndarray):
+        if isinstance(rows, range):
+            return items[_as_slice(rows)]
+        return items.take(rows) if isinstance(rows, np.ndarray) else items.item(rows)
+    if not isinstance(items, range):
+        return items
+    if isinstance(rows, np.ndarray):
+        return (rows if items.step == 1 else rows * items.step) + items.start
+    return items[_as_slice(rows) if isinstance(rows, range) else rows]
+
+
+def _as_slice(rows: range) -> slice:
+    if not rows:
+        return slice(0, 0)
+    return slice(rows.start, rows.stop if rows.stop >= 0 else None, rows.step)
+
+
+def same(a: Any, b: Any) -> bool:
+    """Whether two indices or coefficients have the same form and content."""
+    if a is b:
+        return True
+    if isinstance(a, np.ndarray) or isinstance(b, np.ndarray):
+        return type(a) is type(b) and np.array_equal(a, b)
+    return bool(a == b)
+
+
+def matches(a: Index, b: Index, size: int) -> bool | Mask:
+    """`a == b` row by row."""
+    if isinstance(a, range) and isinstance(b, range) and a.step == b.step:
+        return a.start == b.start
+    return a is b or (
+        (spell(a, size) if isinstance(a, range) else a)
+        == (spell(b, size) if isinstance(b, range) else b)
+    )
+
+
+def is_distinct(index: Index) -> bool:
+    if not isinstance(index, np.ndarray):
+        return isinstance(index, range)
+    if (index[1:] > index[:-1]).all():
+        return True
+    ordered = np.sort(index)
+    return bool((ordered[1:] != ordered[:-1]).all())
+
+
+def runs(starts: Ints, lengths: Ints) -> tuple[Ints, Ints]:
+    """Every position of every run, as (number of the run, position)."""
+    owner = np.repeat(np.arange(len(lengths)), lengths)
+    return owner, np.arange(len(owner)) + (starts - (np.cumsum(lengths) - lengths))[owner]
+
+
+def order_by(codes: Ints, size: int) -> Ints:
+    """A stable argsort of codes below `size`; 16-bit keys get NumPy's radix sort."""
+    return np.argsort(codes.astype(np.uint16) if size <= 1 << 16 else codes, kind="stable")
+
+
+def sort_pairs(major: Ints, minor: Ints) -> tuple[Ints, Mask]:
+    """The stable order of (major, minor), and where in that order a new pair starts."""
+    if not len(major):
+        return major, np.zeros(0, dtype=bool)
+    low = int(minor.min())
+    width = int(minor.max()) - low + 1
+    if width * (int(np.abs(major).max()) + 1) < 1 << 62:
+        key = major * width + (minor - low)
+        order = np.argsort(key, kind="stable")
+        return order, changes(key[order])
+    order = np.lexsort((minor, major))
+    return order, changes(major[order]) | changes(minor[order])
+
+
+def number_pairs(major: Ints, minor: Ints) -> tuple[Ints, Ints]:
+    """Number the distinct pairs in sorted order: (each one's number, first holder of each)."""
+    order, new = sort_pairs(major, minor)
+    numbers = np.empty(len(order), dtype=np.int64)
+    numbers[order] = np.cumsum(new) - 1
+    return numbers, order[new]
+
+
+def number_tuples(indices: Sequence[Index], size: int) -> tuple[Ints, Ints]:
+    """`number_pairs` for any count of indices."""
+    numbers, first = np.zeros(size, dtype=np.int64), np.zeros(min(size, 1), dtype=np.int64)
+    for index in indices:
+        if not isinstance(index, int):
+            numbers, first = number_pairs(numbers, spell(index, size))
+    return numbers, first
+
+
+def changes(ordered: NDArray[Any]) -> Mask:
+    """Where an element differs from the one before it."""
+    new = np.ones(len(ordered), dtype=bool)
+    np.not_equal(ordered[1:], ordered[:-1], out=new[1:])
+    return new
+
+
+def rank_within(ordered: Ints) -> Ints:
+    """Each element's position within its run of equal elements."""
+    position = np.arange(len(ordered))
+    return position - np.maximum.accumulate(np.where(changes(ordered), position, 0))
+
+
+def totals(codes: int | Ints, values: Coefficient, size: int, count: int) -> Floats:
+    """The sum of `count` values by code."""
+    if isinstance(codes, int):
+        return np.array([values.sum() if isinstance(values, np.ndarray) else values * count])
+    if isinstance(values, np.ndarray):
+        return np.bincount(codes, values, size).astype(np.float64, copy=False)
+    return np.bincount(codes, minlength=size) * float(values)
+
+
+def norms(codes: int | Ints, values: Coefficient, size: int, count: int) -> Floats:
+    """The root sum of squares of `count` values by code, at any magnitude."""
+    if not isinstance(values, np.ndarray):
+        return np.sqrt(totals(codes, 1.0, size, count)) * abs(values)
+    with np.errstate(all="ignore"):
+        if isinstance(codes, int):
+            result = np.sqrt([np.einsum("i,i", values, values)])
+        else:
+            result = np.sqrt(totals(codes, values * values, size, count))
+        unsafe = (result < TINY) | (result > HUGE)
+        if unsafe.any():
+            every = spell(codes, count)
+            redo = np.flatnonzero(unsafe[every] & (values != 0))
+            result[unsafe] = 0
+            np.hypot.at(result, every[redo], values[redo])
+    return result
+
+
+def hypot(parts: Sequence[Coefficient]) -> Coefficient:
+    """The root sum of squares row by row, at any magnitude. NaN wins over infinity."""
+    if len(parts) == 1:
+        return abs(parts[0])
+    arrays = [part for part in parts if isinstance(part, np.ndarray)]
+    constants = [part for part in parts if not isinstance(part, np.ndarray)]
+    constant = np.nan if any(part != part for part in constants) else math.hypot(*constants)
+    if not arrays:
+        return constant
+    try:
+        with np.errstate(over="raise", under="raise"):
+            total = arrays[0] * arrays[0]
+            for part in arrays[1:]:
+                total += part * part
+            if constants:
+                total += np.float64(constant) ** 2
+            return np.sqrt(total, out=total)
+    except FloatingPointError:
+        with np.errstate(all="ignore"):
+            total = np.full(len(arrays[0]), constant)
+            for part in arrays:
+                total = np.where(np.isnan(total) | np.isnan(part), np.nan, np.hypot(total, part))
+        return total
+
+
+def range_sums(values: Floats, low: Ints, high: Ints) -> Floats:
+    """`values[low:high].sum()` for each range.
+
+    Differences of a running total would let one large or NaN value spoil every later range, so
+    each range is added up from aligned blocks of 1, 2, 4, … values.
+    """
+    if not low.any():
+        return np.concatenate([[0.0], np.cumsum(values)])[high]
+    result = np.zeros(len(low))
+    active = np.flatnonzero(low < high)
+    low, high, total = low[active], high[active], np.zeros(len(active))
+    while len(active):
+        values = np.concatenate([values, np.zeros(2 - len(values) % 2)])
+        total += values[np.where(low & 1, low, -1)]
+        total += values[np.where(high & 1, high - 1, -1)]
+        low, high = (low + 1) >> 1, high >> 1
+        values = values[0::2] + values[1::2]
+        going = low < high
+        if not going.all():
+            result[active] = total
+            active, low, high, total = active[going], low[going], high[going], total[going]
+    return result
+
+
+def cholesky_rows(matrices: Floats, floor: float = 1e-13) -> Floats:
+    """Lower factors of a stack of covariance matrices, which may be singular.
+
+    A variable whose variance is explained to within `floor` gets no error of its own.
+    """
+    factor = np.zeros_like(matrices)
+    for j in range(matrices.shape[-1]):
+        known = np.einsum("nik,nk->ni", factor[:, j:, :j], factor[:, j, :j])
+        left = matrices[:, j:, j] - known
+        new = left[:, 0] > floor * matrices[:, j, j]
+        factor[new, j:, j] = left[new] / np.sqrt(left[new, :1])
+    return factor

@@ -1,0 +1,138 @@
+"""Quantities: an immutable vector of values plus terms."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pandas_uncert.core.arrays import Floats, Index, Ints, Mask, fill, pick, spell
+from pandas_uncert.core.bases import stack
+from pandas_uncert.core.sources import Errors
+from pandas_uncert.core.terms import Term, Terms, merge, take
+from pandas_uncert.core.variance import standard_uncertainty
+
+
+class Quantities:
+    """Nothing writes to `value`, or to a term's arrays, once they are in here.
+
+    The terms of a missing row (NaN value) mean nothing. With one row, every index is an int and
+    every coefficient a float, so that the terms broadcast as they are.
+    """
+
+    __slots__ = ("_u", "terms", "value")
+
+    def __init__(self, value: Floats, terms: Terms = (), u: Floats | None = None) -> None:
+        self.value = value
+        self.terms: Terms = terms if len(value) > 1 else take(terms, 0) if len(value) else ()
+        self._u = u
+
+    def __len__(self) -> int:
+        return len(self.value)
+
+    @property
+    def u(self) -> Floats:
+        if self._u is None:
+            u = fill(standard_uncertainty(self.terms, len(self)), len(self))
+            if np.isnan(self.value.min(initial=0.0)):
+                u = np.where(np.isnan(self.value), np.nan, u)
+            self._u = u
+        return self._u
+
+    @property
+    def knows_u(self) -> bool:
+        return self._u is not None
+
+    def take(self, rows: Index) -> Quantities:
+        """Rows by position, none negative."""
+        rows = range(rows, rows + 1) if isinstance(rows, int) else rows
+        u = None if self._u is None or len(rows) > 1 << 12 else pick(self._u, rows)
+        if len(rows) == 1:
+            row = int(rows[0])
+            return Quantities(np.array([self.value[row]]), take(self.terms, row), u)
+        return Quantities(pick(self.value, rows), take(self.terms, rows), u)
+
+    def take_or_missing(self, rows: Ints) -> Quantities:
+        """Rows by position, with -1 for a missing one."""
+        absent = rows < 0
+        if not absent.any():
+            return self.take(rows)
+        if not len(self):
+            return Quantities(np.full(len(rows), np.nan))
+        return self.take(np.maximum(rows, 0)).missing_where(absent)
+
+    def missing_where(self, mask: Mask) -> Quantities:
+        return Quantities(np.where(mask, np.nan, self.value), self.terms)
+
+    def with_value(self, value: Floats) -> Quantities:
+        return Quantities(value, self.terms)
+
+    def plus(self, terms: Terms) -> Quantities:
+        """With further errors."""
+        return Quantities(self.value, merge([*self.terms, *terms], len(self)))
+
+    def broadcast(self, size: int) -> Quantities:
+        if len(self) == size:
+            return self
+        return Quantities(np.full(size, self.value[0]), self.terms)
+
+    def put(self, rows: Any, new: Quantities) -> Quantities:
+        """A copy with these rows replaced by the new ones, or all by one."""
+        positions = np.arange(len(self))
+        positions[rows] = len(self) + (np.arange(len(new)) if len(new) != 1 else 0)
+        if new.terms:
+            return concat([self, new]).take(positions)
+        value = np.concatenate([self.value, new.value])[positions]
+        return Quantities(value, [term.times(positions < len(self)) for term in self.terms])
+
+
+def where(condition: Mask, a: Quantities, b: Quantities) -> Quantities:
+    """Rows of a where the condition holds, else of b. Either may be a single row."""
+    terms = [term.times(condition) for term in a.terms]
+    terms += [term.times(~condition) for term in b.terms]
+    return Quantities(np.where(condition, a.value, b.value), merge(terms, len(condition)))
+
+
+def concat(pieces: Sequence[Quantities]) -> Quantities:
+    """The pieces' first terms become one term, their second terms another, and so on."""
+    pieces = [piece for piece in pieces if len(piece.value)]
+    if len(pieces) == 1:
+        return pieces[0]
+    slots: dict[tuple[bool, int], list[tuple[int, int, Term]]] = {}
+    start = 0
+    for piece in pieces:
+        stop, used = start + len(piece.value), [0, 0]
+        for term in piece.terms:
+            factored = term.factored
+            slots.setdefault((factored, used[factored]), []).append((start, stop, term))
+            used[factored] += 1
+        start = stop
+    value = np.concatenate([piece.value for piece in pieces]) if pieces else np.zeros(0)
+    return Quantities(value, [_join_slot(parts, start) for parts in slots.values()])
+
+
+def _join_slot(parts: list[tuple[int, int, Term]], size: int) -> Term:
+    bases = {id(term.basis): term.basis for _, _, term in parts}
+    offsets: dict[int, int] = {}
+    basis: Any
+    if parts[0][2].factored:
+        sizes = np.array([basis.size for basis in bases.values()])  # type: ignore[union-attr]
+        offsets = dict(zip(bases, (np.cumsum(sizes) - sizes).tolist(), strict=True))
+        basis = stack(list(bases.values()))
+    else:
+        basis = Errors.union(basis.pool for basis in bases.values())
+    index, coefficient = np.full(size, -1, dtype=np.int64), np.zeros(size)
+    for start, stop, term in parts:
+        rows = term.index if isinstance(term.index, int) else spell(term.index, 0)
+        index[start:stop] = rows + offsets[id(term.basis)] if offsets else rows
+        coefficient[start:stop] = term.coefficient
+    return Term(basis, _simplest(index, coefficient), coefficient)
+
+
+def _simplest(index: Ints, coefficient: Floats) -> Index:
+    first, last = int(index[0]), int(index[-1])
+    if first >= 0 and last - first == len(index) - 1 and (np.diff(index) == 1).all():
+        return range(first, last + 1)
+    top = int(index.max())
+    return top if top >= 0 and ((index == top) | (coefficient == 0)).all() else index
