@@ -1,0 +1,80 @@
+"""Moving and expanding windows, for which pandas offers a dtype no hook."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pandas_uncert.column.array import UncertainArray
+from pandas_uncert.column.convert import is_uncertain, numeric_labels, read, with_columns
+from pandas_uncert.column.labels import find_label
+from pandas_uncert.core import chain
+from pandas_uncert.core.linear import window_sums
+
+
+class Window:
+    """Windows over a Series or a frame. Overlapping windows give correlated rows.
+
+    >>> import pandas as pd, pandas_uncert as pu
+    >>> x = pu.measured(pd.Series([1.0, 2.0, 5.0]), [0.9, 1.2, 0.5])
+    >>> x.unc.rolling(2).sum().tolist()
+    [nan, 3.0 ± 1.5, 7.0 ± 1.3]
+    """
+
+    def __init__(self, data: Any, roll: Callable[[pd.Series], Any], on: Any = None) -> None:
+        self._data, self._roll = data, roll
+        self._on = None if on is None else find_label(data, on)
+        self._index = data.index if on is None else pd.Index(data[self._on])
+        roll(pd.Series(0.0, self._index))
+
+    def sum(self) -> Any:
+        """Each window's sum, with its uncertainty."""
+        return self._apply("sum")
+
+    def mean(self) -> Any:
+        """Each window's mean, with its propagated uncertainty."""
+        return self._apply("mean")
+
+    def count(self) -> Any:
+        """The number of values in each window."""
+        return self._apply("count")
+
+    def std(self, ddof: int = 1) -> Any:
+        """The standard deviation of each window's values, as plain floats."""
+        return self._apply("std", ddof=ddof)
+
+    def var(self, ddof: int = 1) -> Any:
+        """The variance of each window's values, as plain floats."""
+        return self._apply("var", ddof=ddof)
+
+    def _apply(self, how: str, **options: Any) -> Any:
+        data = self._data
+        if isinstance(data, pd.Series):
+            return pd.Series(self._column(data, how, options), data.index, name=data.name)
+        labels = numeric_labels(data, [self._on])
+        return with_columns(
+            data, {label: self._column(data[label], how, options) for label in labels}
+        )
+
+    def _column(self, series: pd.Series, how: str, options: dict[str, Any]) -> Any:
+        q = read(series)
+        plain = getattr(self._roll(pd.Series(q.value, self._index)), how)(**options).to_numpy(
+            copy=True
+        )
+        if how not in ("sum", "mean") or not is_uncertain(series):
+            return plain
+        # Rolling over the row numbers tells where pandas puts each window's ends.
+        positions = self._roll(pd.Series(np.arange(len(q), dtype=float), self._index))
+        first, last = positions.min().ffill().fillna(0), positions.max()
+        low = first.to_numpy(dtype=np.int64)
+        high = (last + 1).fillna(first).to_numpy(dtype=np.int64)
+        result = window_sums(q, low, high)
+        if how == "mean":
+            seen = np.concatenate([[0], np.cumsum(~np.isnan(q.value))])
+            result = chain.apply(np.divide, result, np.maximum(seen[high] - seen[low], 1.0))
+        # pandas takes an infinite value for a missing one.
+        missing = np.isnan(plain) & ~np.isinf(result.value)
+        return UncertainArray._of(result.missing_where(missing))
