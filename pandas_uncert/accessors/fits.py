@@ -1,0 +1,5 @@
+"""`df.unc.fit`."""
+
+
+class Fits:
+    pass

@@ -1,0 +1,178 @@
+"""The methods of `df.unc` that stand in for pandas' own, or convert the frame."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pandas as pd
+
+from pandas_uncert.column import calculus, describing
+from pandas_uncert.column.convert import map_uncertain, numeric_labels
+from pandas_uncert.column.labels import find_label
+from pandas_uncert.column.windows import Window
+from pandas_uncert.io import writing
+
+
+class PandasLike:
+    def __init__(self, df: pd.DataFrame) -> None:
+        self._df = df
+
+    def values(self) -> pd.DataFrame:
+        """The frame with plain floats in place of its uncertain columns.
+
+        >>> import pandas as pd, pandas_uncert as pu
+        >>> pd.DataFrame({"x": [1.5]}).unc.measure(x=0.1).unc.values()
+             x
+        0  1.5
+        """
+        return describing.values(self._df)
+
+    def split(self) -> pd.DataFrame:
+        """Each uncertain column `x` as plain `x` and `u(x)`. Correlations are not kept.
+
+        >>> import pandas as pd, pandas_uncert as pu
+        >>> pd.DataFrame({"x": [1.5]}).unc.measure(x=0.1).unc.split()
+             x  u(x)
+        0  1.5   0.1
+        """
+        return writing.split(self._df)
+
+    def format(
+        self,
+        digits: int | None = None,
+        rounding: str | None = None,
+        style: str = "plain",
+        decimal: str | None = None,
+        k: float = 1,
+    ) -> pd.DataFrame:
+        """The frame with rounded text in place of its uncertain columns; see `Uncertain.format`.
+
+        >>> import pandas as pd, pandas_uncert as pu
+        >>> pd.DataFrame({"g": [9.5609]}).unc.measure(g=0.4719).unc.format(style="concise")
+                  g
+        0  9.56(47)
+        """
+        return map_uncertain(self._df, lambda a: a.format(digits, rounding, style, decimal, k))
+
+    def detach(self) -> pd.DataFrame:
+        """The frame with every cell's correlations cut, and its value, u and dof kept.
+
+        >>> import pandas as pd, pandas_uncert as pu
+        >>> df = pd.DataFrame({"x": [5.0]}).unc.measure(x=0.3)
+        >>> (df.unc.detach() - df).x[0]
+        0.00 ± 0.42
+        """
+        return map_uncertain(self._df, lambda array: array.detach())
+
+    def describe(self, percentiles: Any = None) -> pd.DataFrame:
+        """As `DataFrame.describe`. The mean is propagated; `count` and `std` are exact.
+
+        >>> import pandas as pd, pandas_uncert as pu
+        >>> pd.DataFrame({"x": [4, 6, 11]}).unc.measure(x=0.3).unc.describe().x["mean"]
+        7.00 ± 0.17
+        """
+        return describing.describe(self._df, percentiles)
+
+    def nlargest(self, n: int, columns: Any, keep: str = "first") -> pd.DataFrame:
+        """As `DataFrame.nlargest`, by value.
+
+        >>> import pandas as pd, pandas_uncert as pu
+        >>> pd.DataFrame({"x": [4, 11, 6]}).unc.measure(x=0.3).unc.nlargest(1, "x")
+                      x
+        1  11.00 ± 0.30
+        """
+        return describing.extreme_rows(self._df, "nlargest", n, columns, keep)
+
+    def nsmallest(self, n: int, columns: Any, keep: str = "first") -> pd.DataFrame:
+        """As `DataFrame.nsmallest`, by value.
+
+        >>> import pandas as pd, pandas_uncert as pu
+        >>> pd.DataFrame({"x": [4, 11, 6]}).unc.measure(x=0.3).unc.nsmallest(1, "x")
+                     x
+        0  4.00 ± 0.30
+        """
+        return describing.extreme_rows(self._df, "nsmallest", n, columns, keep)
+
+    def quantile(
+        self, q: Any = 0.5, columns: Any = None, by: Any = None, interpolation: str = "linear"
+    ) -> pd.DataFrame:
+        """Quantiles by group: the keys, `quantile` and the columns.
+
+        >>> import pandas as pd, pandas_uncert as pu
+        >>> df = pd.DataFrame({"k": list("aab"), "x": [4, 6, 11]}).unc.measure(x=0.3)
+        >>> df.unc.quantile(0.5, by="k")
+           k  quantile             x
+        0  a       0.5   5.00 ± 0.21
+        1  b       0.5  11.00 ± 0.30
+        """
+        return describing.quantile(self._df, q, columns, by, interpolation)
+
+    def corr(self, **options: Any) -> pd.DataFrame:
+        """`DataFrame.corr` of the values. For the correlation of errors, use `pu.correlation`.
+
+        >>> import pandas as pd, pandas_uncert as pu
+        >>> pd.DataFrame({"x": [1, 2, 3], "y": [2, 1, 3]}).unc.measure(x=0.3).unc.corr()
+             x    y
+        x  1.0  0.5
+        y  0.5  1.0
+        """
+        return describing.values(self._df[numeric_labels(self._df)]).corr(**options)
+
+    def cov(self, **options: Any) -> pd.DataFrame:
+        """`DataFrame.cov` of the values. For the covariance of errors, use `pu.covariance`.
+
+        >>> import pandas as pd, pandas_uncert as pu
+        >>> pd.DataFrame({"x": [1, 2, 3]}).unc.measure(x=0.3).unc.cov()
+             x
+        x  1.0
+        """
+        return describing.values(self._df[numeric_labels(self._df)]).cov(**options)
+
+    def rolling(
+        self,
+        window: Any,
+        min_periods: int | None = None,
+        center: bool = False,
+        *,
+        on: Any = None,
+        closed: str | None = None,
+    ) -> Window:
+        """As `DataFrame.rolling`, with `sum` and `mean`. Columns of text are kept as they are.
+
+        >>> import pandas as pd, pandas_uncert as pu
+        >>> pd.DataFrame({"x": [1, 2, 5]}).unc.measure(x=0.3).unc.rolling(2).mean().x[2]
+        3.50 ± 0.21
+        """
+        return Window(self._df, lambda s: s.rolling(window, min_periods, center, closed=closed), on)
+
+    def expanding(self, min_periods: int = 1) -> Window:
+        """As `DataFrame.expanding`, with `sum` and `mean`.
+
+        >>> import pandas as pd, pandas_uncert as pu
+        >>> pd.DataFrame({"x": [1, 2, 6]}).unc.measure(x=0.3).unc.expanding().mean().x[2]
+        3.00 ± 0.17
+        """
+        return Window(self._df, lambda series: series.expanding(min_periods))
+
+    def trapezoid(self, y: Any, x: Any = None, *, cumulative: bool = False) -> Any:
+        """The integral of column y over column x; see `series.unc.trapezoid`.
+
+        >>> import pandas as pd, pandas_uncert as pu
+        >>> df = pd.DataFrame({"t": [0, 1, 2], "F": [0, 4, 2]}).unc.measure(F=0.2)
+        >>> df.unc.trapezoid("F", "t")
+        5.00 ± 0.24
+        """
+        return calculus.trapezoid(self._column(y), self._column(x), cumulative)
+
+    def gradient(self, y: Any, x: Any = None) -> pd.Series:
+        """The derivative of column y along column x; see `series.unc.gradient`.
+
+        >>> import pandas as pd, pandas_uncert as pu
+        >>> df = pd.DataFrame({"t": [0, 1, 2], "x": [0, 1, 4]}).unc.measure(x=0.2)
+        >>> df.unc.gradient("x", "t")[1]
+        2.00 ± 0.14
+        """
+        return calculus.gradient(self._column(y), self._column(x))
+
+    def _column(self, name: Any) -> Any:
+        return None if name is None else self._df[find_label(self._df, name)]

@@ -1,0 +1,9 @@
+"""The plot methods of the accessors."""
+
+
+class FramePlots:
+    pass
+
+
+class SeriesPlots:
+    pass
