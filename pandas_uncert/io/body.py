@@ -30,7 +30,7 @@ def data_rows(grid: Grid, table: Table, keep_totals: bool) -> np.ndarray:
     if len(rows) and all(re.fullmatch(":?[-=_]{2,}:?|", cell) for cell in grid.row(rows[0])):
         rows = rows[1:]  # a rule under the names
     if not table.size:
-        return np.array([row for row in rows if not _is_fence(grid, row)], dtype=np.intp)
+        return np.array([row for row in rows if not _is_fence(grid, int(row))], dtype=np.intp)
     rows = _without_comments(grid, table, rows)
     end = _end_of_data(grid, table, rows, keep_totals)
     hint = ""

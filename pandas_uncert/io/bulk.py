@@ -7,6 +7,7 @@ first surprise the short cut gives up, and the ordinary reader takes the whole f
 
 from __future__ import annotations
 
+import re
 from contextlib import suppress
 from functools import reduce
 from typing import Any
@@ -68,10 +69,16 @@ def _read(
 ) -> Extract:
     size = file.size()
     _require(size >= MIN_BYTES)
+    start = file.read_at(100, 0)
+    _require(not is_workbook(start))
+    if b"\0" in start:  # UTF-16
+        file, encoding = pa.BufferReader(decode(file.read_at(size, 0), encoding)[0]), "utf-8"
+        size = file.size()
+        _require(size >= 2 * _EDGE_BYTES)
     head, tail = file.read_at(_EDGE_BYTES, 0), file.read_at(_EDGE_BYTES, size - _EDGE_BYTES)
     head = head[: len(head) - len(head.split(b"\n", _HEAD_LINES)[-1])]
     tail = tail[len(tail.rsplit(b"\n", _TAIL_LINES)[0]) + 1 :]
-    _require(head and tail and not is_workbook(head) and b"\0" not in head)
+    _require(head and tail and b"\0" not in head)
     _require(head.count(b'"') % 2 == tail.count(b'"') % 2 == 0)
 
     text, encoding = decode(head + tail, encoding)
@@ -100,8 +107,13 @@ def _read(
     attempts = [(types, [""])] * (not marked) + [(types, _MISSING)]
     if types.count(pa.int64()) == 1:  # whole numbers at both ends may have decimals between
         attempts.append(([pa.float64() if t == pa.int64() else t for t in types], _MISSING))
+    offset, length = len(head), size - len(head) - len(tail)
+    if sep == " " and re.search(rb"  |\t|\n | \r?\n", tail):
+        _require(pa.large_string() not in types)
+        file = pa.BufferReader(_single_spaced(file.read_at(length, offset)))
+        offset, length = 0, file.size()
     for types, missing in attempts:
-        stream = file.get_stream(len(head), size - len(head) - len(tail))
+        stream = file.get_stream(offset, length)
         with suppress(pa.ArrowInvalid):
             table = _parse(stream, types, missing, sep or "\x01", found.decimal)
             break
@@ -114,6 +126,17 @@ def _read(
         for column, middle in zip(found.columns, middles, strict=True)
     ]
     return found
+
+
+def _single_spaced(lines: bytes) -> pa.Buffer:
+    """Aligned columns with one space between cells, and none at the ends of a line."""
+    data = np.frombuffer(lines.replace(b"\t", b" "), np.uint8)
+    # Keep a space only if it follows a cell, and then only if a cell follows it.
+    keep = data != ord(" ")
+    keep[1:] |= data[:-1] > ord(" ")
+    data = data[keep]
+    trailing = (data[:-1] == ord(" ")) & (data[1:] < ord(" "))
+    return pa.py_buffer(data[np.append(~trailing, True)] if trailing.any() else data)
 
 
 def _parse(

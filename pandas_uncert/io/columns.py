@@ -21,6 +21,7 @@ from pandas_uncert.text import notation
 from pandas_uncert.text.parsing import Fault, matches, read_cells
 
 _PEEK = 200
+_PLAIN, _NUMERALS = re.compile(r"[-+]?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?"), b"0123456789.,eE+-"
 _OTHER = {".": ",", ",": "."}
 
 
@@ -89,6 +90,8 @@ class Cells:
         needed = (len(self.strings) + self.native.sum()) / 2 - self.native.sum()
         if ((self.kinds == NUMBER) & self.written).sum() < needed:
             return False
+        if _PLAIN.fullmatch(self.strings[0].as_py()) and not self.raw.translate(None, _NUMERALS):
+            return True
         step = max(1, len(self.strings) // _PEEK)
         spread = self.strings.take(pa.array(np.arange(0, len(self.strings), step)))
         return bool(matches(spread, QUANTITY).mean() * len(self.strings) >= needed)
@@ -261,7 +264,7 @@ def _as_they_are(cells: Cells) -> pd.Series:
     present = cells.kinds > MISSING
     if cells.stored is not None:
         types = set(map(type, cells.stored[present]))
-        stored = pd.Series(np.where(present, cells.stored, None), dtype=object)
+        stored = pd.Series(cells.stored, dtype=object).where(present, None)
         if types <= {datetime.date, datetime.datetime}:
             try:
                 return pd.to_datetime(stored)

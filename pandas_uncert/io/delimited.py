@@ -135,7 +135,7 @@ def _split_aligned(lines: list[str], width: int, first: int) -> list[list[str]]:
         wide = narrow if len(narrow) == width else spans(line, wide=True)
         found.append(wide if len(wide) == width else narrow)
     model = next((cells for cells in found if len(cells) == width), [])
-    rows = []
+    rows: list[list[str]] = []
     for number, (line, cells) in enumerate(zip(lines, found, strict=True), first):
         texts = [line[start:stop].strip('"') for start, stop in cells]
         numbers = sum(bool(re.fullmatch(r"[-+−]?[\d.,]*\d(?:[eE][-+]?\d+)?", t)) for t in texts)

@@ -85,12 +85,10 @@ def assemble(blocks: Sequence[Block], max_cells: int) -> Grid:
     start = 0
     for columns, block_lines, _ in blocks:
         size = len(block_lines)
+        if size and columns:
+            columns, kinds[: len(columns), start : start + size] = _classify(columns, block_lines)
         for at, piece in enumerate(pieces):
-            if at < len(columns) and size:
-                cells, kinds[at, start : start + size] = _classify(columns[at], block_lines)
-                piece.append(cells)
-            else:
-                piece.append(pa.repeat(blank, size))
+            piece.append(columns[at] if at < len(columns) else pa.repeat(blank, size))
         start += size
     return Grid([pa.concat_arrays(piece) for piece in pieces], kinds, lines, fields)
 
@@ -102,16 +100,25 @@ def buffers(cells: pa.Array) -> tuple[np.ndarray, np.ndarray]:
     return bounds, np.frombuffer(data or b"", np.uint8)
 
 
-def _classify(cells: pa.Array, lines: np.ndarray) -> tuple[pa.Array, np.ndarray]:
-    bounds, data = buffers(cells)
-    if np.diff(bounds).max() > limits.MAX_CELL_LENGTH:
-        lengths = pc.utf8_length(cells).to_numpy()
-        if lengths.max() > limits.MAX_CELL_LENGTH:
-            raise limits.long_cell(int(lines[lengths.argmax()]))
-    if len(cells) < _MANY_ROWS or not len(data):
-        cells = pc.utf8_trim(cells, notation.SPACES)
-        return cells, _kinds(cells)
+def _classify(columns: list[pa.Array], lines: np.ndarray) -> tuple[list[pa.Array], np.ndarray]:
+    """The columns trimmed, and the kinds of their cells."""
+    size = len(lines)
+    for cells in columns:
+        if np.diff(buffers(cells)[0]).max() > limits.MAX_CELL_LENGTH:
+            lengths = pc.utf8_length(cells).to_numpy()
+            if lengths.max() > limits.MAX_CELL_LENGTH:
+                raise limits.long_cell(int(lines[lengths.argmax()]))
+    if size >= _MANY_ROWS:
+        trimmed, kinds = zip(*map(_classify_long, columns), strict=True)
+        return list(trimmed), np.array(kinds)
+    # All at once, since Arrow compiles a pattern anew for each call.
+    cells = pc.utf8_trim(pa.concat_arrays(columns), notation.SPACES)
+    return [cells[at : at + size] for at in range(0, len(cells), size)], _kinds(cells).reshape(
+        -1, size
+    )
 
+
+def _classify_long(cells: pa.Array) -> tuple[pa.Array, np.ndarray]:
     # Deep in a long file, a digit at each end is proof enough of data. The columns' own
     # conversion looks at every character later.
     usual = _digit_at_each_end(cells)

@@ -53,17 +53,21 @@ def is_unit_row(cells: Sequence[str]) -> bool:
     return short and sum(known) + telling / 2 > len(texts) / 2
 
 
-def read_heading(grid: Grid, row: int | None, start: int, used: np.ndarray, told: bool) -> Heading:
+def read_heading(
+    grid: Grid, row: int | None, start: int, used: np.ndarray, numeric: np.ndarray, told: bool
+) -> Heading:
     """`row` holds the names if the user `told` so; otherwise it is the heading's lowest row."""
     if row is None:
         return _from_comment(grid, start, used)
     unit_row = None
     if told:
-        if row + 1 < len(grid) and _are_units(grid, row + 1, row):
+        # "A, NA" is a row of data: units stand over numbers.
+        over_numbers = row + 1 < len(grid) and (grid.kinds[numeric, row + 1] > NUMBER).any()
+        if over_numbers and _are_units(grid, row + 1, row):
             unit_row = row + 1
     elif row > 0 and _are_units(grid, row, row - 1) and not _only_bracketed(grid, row - 1):
         row, unit_row = row - 1, row
-    elif not told and row + 1 < len(grid) and _units_beside_settings(grid, row + 1):
+    elif row + 1 < len(grid) and _units_beside_settings(grid, row + 1):
         unit_row = row + 1
     if unit_row is None and row > 0 and _are_units(grid, row - 1, row, above=True):
         unit_row = row - 1
@@ -72,7 +76,7 @@ def read_heading(grid: Grid, row: int | None, start: int, used: np.ndarray, told
     if row > 0 and unit_row != row - 1:
         names = _with_groups(names, [_tidy(cell) for cell in grid.row(row - 1)])
     if unit_row is None:
-        return Heading([_bracket_unit(name, names) for name in names], row, None)
+        return Heading([bracket_unit(name, names) for name in names], row, None)
     units = _uncomment(grid.row(unit_row))
     for at in np.flatnonzero(grid.kinds[:, unit_row] != NUMBER):
         names[at] = with_unit(names[at], _tidy(units[at]))
@@ -165,7 +169,7 @@ def _from_comment(grid: Grid, start: int, used: np.ndarray) -> Heading:
         if len(words) == used.sum() and not re.search("[:=]", line):
             for at, word in zip(np.flatnonzero(used), words, strict=True):
                 names[at] = word
-            return Heading([_bracket_unit(name, names) for name in names], start - 1, None)
+            return Heading([bracket_unit(name, names) for name in names], start - 1, None)
     return Heading(names, None, None)
 
 
@@ -183,7 +187,7 @@ def _with_groups(names: list[str], groups: list[str]) -> list[str]:
     return joined
 
 
-def _bracket_unit(name: str, names: list[str]) -> str:
+def bracket_unit(name: str, names: list[str]) -> str:
     """Write `U in V` and `f/kHz` as `U (V)` and `f (kHz)`, the form that columns are found by."""
     found = re.fullmatch(r"(.+?)(?: in | en | ?/ ?)(.+)", name) if len(name) < 200 else None
     if found is None:

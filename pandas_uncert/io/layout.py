@@ -109,7 +109,7 @@ def _without_numbers(grid: Grid, header: int | bool | None) -> Table:
         header, start = (None, first) if header is False else (first, first + 1)
     else:
         start = header + 1
-    used = grid.kinds[:, start:].any(axis=1)
+    used = np.asarray(grid.kinds[:, start:].any(axis=1))
     return Table(header, start, len(grid), np.zeros_like(used), used, False, 0)
 
 
@@ -139,7 +139,7 @@ def _segment(grid: Grid, rows: np.ndarray, top: int) -> Table:
     if not numeric.any():
         numeric = (kinds == NUMBER).any(axis=1) | (kinds == NUMBERISH).any(axis=1)
     # A column that only the first rows fill, with their settings, is not the table's.
-    late = kinds[:, kinds.shape[1] // 2 :].any(axis=1)
+    late = np.asarray(kinds[:, kinds.shape[1] // 2 :].any(axis=1))
     numeric = numeric & late if (numeric & late).any() else numeric
     header = _header_above(grid, int(rows[0]), top, numeric, late)
     start = int(rows[0]) if header is None else header + 1
@@ -157,7 +157,7 @@ def _segment(grid: Grid, rows: np.ndarray, top: int) -> Table:
             kinds = kinds[:, count:]
         elif header is None and _numbered_names(grid, rows, numeric):
             header, start = start, start + 1
-    used = kinds.any(axis=1)
+    used = np.asarray(kinds.any(axis=1))
     keyed = bool((kinds[np.argmax(used)] == WORD).all())
     return Table(header, start, int(rows[-1]) + 1, numeric, used, keyed, len(rows))
 
@@ -176,8 +176,8 @@ def _header_above(
             continue
         title = len(filled) == 1 and used.sum() > 1 and filled[0] <= np.argmax(used)
         under_names = row > top and (grid.kinds[used, row - 1] == WORD).all()
-        if title and under_names and is_unit_row(grid.row(row)):  # only one column has a unit
-            return row
+        if title and under_names and named.any() and is_unit_row(grid.row(row)):
+            return row  # only one column has a unit
         if title or not named.any():
             continue
         if (kinds[numeric] == WORD).any() and (named.all() or is_unit_row(grid.row(row))):

@@ -11,6 +11,7 @@ import numpy as np
 
 from pandas_uncert.core.warning import warn
 from pandas_uncert.io.columns import Column
+from pandas_uncert.io.heading import bracket_unit
 from pandas_uncert.io.units import is_unit, power_between, unbracket
 
 _UNCERTAINTY = (
@@ -22,7 +23,8 @@ _ERROR = (
     "(?:(?:standard|std|abs(?:olute)?)[._ ]*)?(?:errore?|err|erreur|(?:mess)?fehler)|sigma|σ|sem"
 )
 _LINK = "(?:in|of|on|for|sur|de|du|von|der|des|für|en|del|su|sul|sulla|di|della)(?: la| le| the)?"
-_RELATIVE = r"rel(?:ativ[eao]?)?\.?|percent(?:age)?|fractional"
+_FRACTIONAL = r"(?:rel(?:ativ[eao]?)?\.?|percent(?:age)?|fractional)"
+_RELATIVE = rf"(?i)^{_FRACTIONAL}[ _]|[ _]{_FRACTIONAL}(?=[ _(]|$)|(?<=^u)_?r(?=\()"
 _SIGN = r"±|\+/?-"
 
 
@@ -106,25 +108,24 @@ class _Pairing:
             readings.append((label, ""))
         if found := re.fullmatch(r"(.+?)[ _]?(%)", label):
             readings.insert(0, (found[1], found[2]))
+        tries = [(text, unit, False) for text, unit in readings]
         for text, unit in readings:
-            text, relative = re.subn(
-                rf"(?i)^(?:{_RELATIVE})[ _]|[ _](?:{_RELATIVE})(?=[ _(]|$)|(?<=^u)_?r(?=\()",
-                "",
-                text,
-            )
             if found := re.fullmatch(r"(.+\((.+)\)) ?/ ?\2", text):
-                text, relative = found[1], True
+                tries.append((found[1], unit, True))
+            elif (bare := re.sub(_RELATIVE, "", text)) != text:
+                tries.append((bare, unit, True))
+        for text, unit, relative in tries:
             for pattern in patterns:
                 found = re.fullmatch(pattern, text)
                 if found and (target := self._named(found["of"], at, unit)) is not None:
-                    return target, unit or self._inner_unit(found["of"], target), bool(relative)
+                    return target, unit or self._inner_unit(found["of"], target), relative
         return None
 
     def _inner_unit(self, of: str, target: int) -> str:
-        return "" if of in self.names[target].aliases else _take_apart(of).unit
+        return "" if of in self.names[target].aliases else _take_apart(bracket_unit(of, [])).unit
 
     def _named(self, of: str, at: int, unit: str) -> int | None:
-        inner = _take_apart(of)
+        inner = _take_apart(bracket_unit(of, []))
         keys = [of, f"\0{of.casefold()}", *([inner.stem] if is_unit(inner.unit) else [])]
         for key in keys:
             found = [other for other in dict.fromkeys(self.known.get(key, [])) if other != at]
@@ -236,7 +237,7 @@ def _merge_evident(
     """Add the pairs that the labels leave in no doubt. Give the columns of bare ± signs."""
     columns = pairing.columns
     claims: dict[int, list[tuple[int, str, bool]]] = {}
-    signs = {}
+    signs: dict[int, int] = {}
     for at, column in enumerate(columns):
         if at in settled:
             continue
@@ -249,20 +250,24 @@ def _merge_evident(
             claims.setdefault(at - 1, []).append((at + 1, unit if is_unit(unit) else "", False))
             signs[at - 1] = at
 
-    sources = {source for found in claims.values() for source, _, _ in found}
-    for target, found in claims.items():
+    # A column with a u(...) of its own is a quantity, whatever its name suggests.
+    explicit = {at for at, label in enumerate(pairing.labels) if label.startswith("u(")}
+    quantities = {target for target, rivals in claims.items() if rivals[-1][0] in explicit}
+    sources = {source for found in claims.values() for source, _, _ in found} - quantities
+    for target, rivals in claims.items():
         label = columns[target].label
-        absolute = [claim for claim in found if not claim[2] and claim[1] not in _FRACTIONS]
-        found = absolute or found
-        source, unit, relative = found[0]
-        if target in sources or (
-            not columns[target].is_numeric and pairing.labels[source][:1] != "u"
-        ):
+        rivals = [claim for claim in rivals if claim[0] not in quantities]
+        rivals = [c for c in rivals if not c[2] and c[1] not in _FRACTIONS] or rivals
+        rivals = [claim for claim in rivals if claim[0] in explicit] or rivals
+        if not rivals or target in sources:
+            continue
+        source, unit, relative = rivals[0]
+        if not columns[target].is_numeric and source not in explicit:
             continue
         u = pairing.scaled(source, target, unit, relative)
         signed = columns[source].is_numeric and (columns[source].values < 0).any()
-        if len(found) > 1:
-            u = f"so could {columns[found[1][0]].label!r}; choose with uncertainties="
+        if len(rivals) > 1:
+            u = f"so could {columns[rivals[1][0]].label!r}; choose with uncertainties="
         elif signed and re.search(_ERROR, pairing.labels[source], re.IGNORECASE):
             u = "it has negative values"
         if isinstance(u, str):

@@ -8,6 +8,7 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any, Literal
 
+import numpy as np
 import pandas as pd
 
 from pandas_uncert.column.array import UncertainArray
@@ -146,7 +147,7 @@ def sniff(
         messages.clear()
 
     names, units = table.heading.row, table.heading.unit_row
-    skipped = grid.kinds.any(axis=0)
+    skipped = np.asarray(grid.kinds.any(axis=0))
     skipped[table.rows] = False
     skipped[[row for row in (names, units) if row is not None]] = False
     return Findings(

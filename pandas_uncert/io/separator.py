@@ -16,7 +16,7 @@ SINGLE = ""  # one column
 _TOKEN = re.compile(r'"[^"]*"|[^ \t]+')
 _WIDE_TOKEN = re.compile(r'"[^"]*"|[^ \t]+(?: [^ \t]+)*')
 _JOINERS = ("±", "+/-", "+-", "/", "in")
-_SAMPLED_LINE = 2000
+_SAMPLED_LINE, _SAMPLED_BYTES = 100_000, 50_000
 
 Span = tuple[int, int]
 
@@ -80,15 +80,17 @@ def _sample(data: bytes) -> list[str]:
         middle = (
             data[len(data) // 2 :][: 2**14] if len(data) < 2**20 else data[2**19 : 2**19 + 2**14]
         )
-        lines = data[: 2**16].split(b"\n")[:60] + middle.split(b"\n")[1:-1][:60]
+        lines = data[: 2**18].split(b"\n", 60)[:60] + middle.split(b"\n")[1:-1][:60]
     # Lines that differ only in their digits soon stop adding evidence.
     seen: Counter[bytes] = Counter()
-    sample = []
+    sample: list[str] = []
     for line in filter(bytes.strip, lines):
         shape = line[:_SAMPLED_LINE].translate(None, b"0123456789+-")
         seen[shape] += 1
         if seen[shape] <= 30:
             sample.append(line[:_SAMPLED_LINE].decode(errors="ignore"))
+            if len(sample) > 3 and len(line) > 1000 and sum(map(len, sample)) > _SAMPLED_BYTES:
+                break
     return sample
 
 

@@ -31,7 +31,7 @@ def extract(grid: Grid, sep: str | None, decimal: str | None, header: int | bool
     row = _header_row(grid, header)
     told = row is not None and row is not False
     table = find_table(grid, row)
-    heading = read_heading(grid, table.header, table.start, table.used, told)
+    heading = read_heading(grid, table.header, table.start, table.used, table.numeric, told)
     if heading.unit_row is not None:
         table.start = max(table.start, heading.unit_row + 1)
     rows = data_rows(grid, table, keep_totals=told)
@@ -90,6 +90,8 @@ def _check_heading(grid: Grid, table: Table, heading: Heading) -> None:
     cells, kinds = grid.row(row), grid.kinds[:, row]
     line = int(grid.lines[row])
     numbers = [cell for cell, kind in zip(cells, kinds, strict=True) if kind == NUMBER]
+    if grid.stored is not None and all(isinstance(column[row], str) for column in grid.stored):
+        numbers = []  # typed as text
     if numbers and (kinds[0] == NUMBER or not all(number.isdigit() for number in numbers)):
         warn(f"line {line} was taken for the names; if it is data, pass header=False")
     elif row and table.numeric.sum() == 1 and table.used.sum() > 1:

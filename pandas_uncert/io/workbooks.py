@@ -34,7 +34,11 @@ def read_workbook(data: bytes, sheet: str | int | None) -> tuple[Grid, str, str]
         kind, percent_formats = _inspect(data) if data.startswith(_ZIP) else ("xls", True)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         name, grid = _choose(book, sheet)
-    except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
+    except BaseException as error:
+        expected = (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError)
+        # A failed check inside calamine arrives as a PanicException, which cannot be imported.
+        if not isinstance(error, expected) and type(error).__name__ != "PanicException":
+            raise
         raise ValueError(
             f"the workbook is damaged, or protected by a password ({error}); "
             "open it in a spreadsheet program and save a plain copy"

@@ -15,6 +15,7 @@ import pandas as pd
 from pandas_uncert.column.convert import restore
 from pandas_uncert.column.dtype import UncertainDtype
 from pandas_uncert.column.labels import split_unit
+from pandas_uncert.io.units import is_unit
 from pandas_uncert.text.options import check_decimal
 
 _NOT_WRITTEN = (".xls", ".xlsm", ".xlsb", ".ods", ".parquet", ".feather", ".pkl", ".gz", ".zip")
@@ -85,7 +86,8 @@ def _u_label(label: Hashable) -> Hashable:
         last = max((at for at, level in enumerate(label) if level != ""), default=0)
         return (*label[:last], _u_label(label[last]), *label[last + 1 :])
     name, unit = split_unit(str(label))
-    if not unit:
+    # In sin(x), the brackets hold no unit.
+    if not unit or (str(label)[len(name)] == "(" and not is_unit(unit)):
         return f"u({label})"
     return f"u({name}) [{unit}]" if str(label).endswith("]") else f"u({name}) ({unit})"
 

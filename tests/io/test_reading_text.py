@@ -308,6 +308,19 @@ def test_a_long_file_keeps_every_digit(long_table, dialect, extra, tmp_path):
     pd.testing.assert_frame_equal(read_table(path), long_table, check_exact=True)
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_a_long_file_of_aligned_columns(long_table, encoding):
+    frame = long_table[["n", "x"]]
+    lines = [f"{n:>9} {x!s:>26}  " for n, x in [("n", "x"), *frame.itertuples(index=False)]]
+    back = read("\r\n".join(lines).encode(encoding))
+    pd.testing.assert_frame_equal(back, frame, check_exact=True)
+
+
+def test_a_wide_file():
+    names = [f"channel{at}" for at in range(400)]
+    assert list(read(" ".join(names) + "\n" + "1.2345 " * 400)) == names
+
+
 @pytest.mark.parametrize("typo", ["1.234", "1,2x"])
 def test_a_typo_deep_in_a_long_file(long_table, typo):
     lines = long_table.to_csv(index=False, sep=";", decimal=",").split("\n")

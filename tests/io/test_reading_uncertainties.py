@@ -80,7 +80,7 @@ def test_a_doubtful_column_waits_to_be_named(label):
     [
         ("t (s),u(t) (V)\n1,2", "does not convert"),
         ("x,x_error\n1,-2", "negative values"),
-        ("x,u(x),x_err\n1,2,3", "so could"),
+        ("x,sigma_x,x_err\n1,2,3", "so could"),
         ("x,u(x)\n1 ± 0.5,2", "already has"),
     ],
 )

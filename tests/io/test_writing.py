@@ -71,6 +71,22 @@ def test_tables_that_invite_a_wrong_guess(columns, name, decimal, tmp_path):
     pd.testing.assert_frame_equal(round_trip(frame, tmp_path / name, decimal), frame)
 
 
+@pytest.mark.parametrize(
+    "labels",
+    [
+        ["sin(x)", "x", "ln(U/V)", "Time (s) Auto"],
+        ["T (s)", "T (K)", "t", "u", "U", "V"],
+        ["x", "x_err", "dx", "sigma", "uncertainty"],
+        ["air relative humidity (%)", "Change (Δd, um)", "a, b", "v(m/s)", "c (J/(kg K))"],
+        ["f/kHz", "U in V", "1/T", "0", "-x", "#"],
+    ],
+)
+def test_awkward_labels_keep_their_uncertainties(labels, tmp_path):
+    frame = pd.DataFrame({label: uncertain([1.5], [at]) for at, label in enumerate(labels)})
+    back = round_trip(frame, tmp_path / "t.csv")
+    assert [column.array.u[0] for _, column in back.items()] == list(range(len(labels)))
+
+
 def test_no_csv_cell_starts_a_formula():
     write_table(pd.DataFrame({"=name": TEXTS, "x": -1.5}), file := io.StringIO())
     rows = list(csv.reader(io.StringIO(file.getvalue())))
