@@ -13,7 +13,7 @@ from pandas_uncert.column.coerce import NUMBERS, as_quantities, independent, is_
 from pandas_uncert.column.operators import _WRAPPERS, comparable_u
 from pandas_uncert.column.rows import Rows
 from pandas_uncert.column.scalar import Uncertain
-from pandas_uncert.core.arrays import Floats, Ints, Mask, spell
+from pandas_uncert.core.arrays import Floats, Ints, Mask, runs, spell
 from pandas_uncert.core.quantities import Quantities
 from pandas_uncert.text.formatting import align_on_sign, format_quantities
 
@@ -144,7 +144,8 @@ class UncertainArray(Rows):
         self, name: str, *, skipna: bool = True, keepdims: bool = False, **options: Any
     ) -> Any:
         if name not in reductions.PROPAGATED:
-            plain = getattr(pd.Series(self._q.value), name)(skipna=skipna, **options)
+            options |= {} if name == "count" else {"skipna": skipna}
+            plain = getattr(pd.Series(self._q.value), name)(**options)
             return np.array([plain]) if keepdims else plain
         result = reductions.reduce(self._q, name, 0, 1, skipna, options.get("min_count", 0))
         return self._of(result) if keepdims else self._scalar(result)
@@ -153,12 +154,18 @@ class UncertainArray(Rows):
         return self._of(reductions.accumulate(self._q, name, 0, 1, skipna))
 
     def _quantile(self, qs: Floats, interpolation: str) -> Self:
-        return self._groupby_quantile(qs, interpolation, spell(0, len(self)), 1)
+        codes = spell(0, len(self))
+        return self._of(reductions.quantiles(self._q, codes, 1, np.asarray(qs), interpolation))
 
     def _groupby_quantile(
-        self, qs: Floats, interpolation: str, ids: Ints, ngroups: int, **_: Any
+        self, qs: Floats, interpolation: str, starts: Ints, ends: Ints, **_: Any
     ) -> Self:
-        return self._of(reductions.quantiles(self._q, ids, ngroups, np.asarray(qs), interpolation))
+        # The rows arrive sorted by group, while `ids` is in their former order.
+        codes = spell(-1, len(self))
+        groups, rows = runs(starts, ends - starts)
+        codes[rows] = groups
+        levels = np.asarray(qs)
+        return self._of(reductions.quantiles(self._q, codes, len(starts), levels, interpolation))
 
     def _groupby_op(
         self, *, how: str, min_count: int, ngroups: int, ids: Ints, **options: Any

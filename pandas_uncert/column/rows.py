@@ -60,6 +60,9 @@ class Rows(Operators, ExtensionArray):
 
     @classmethod
     def _from_sequence(cls, scalars: Any, *, dtype: Any = None, copy: bool = False) -> Self:
+        if dtype is None and len(scalars) and isinstance(next(iter(scalars)), bool | np.bool_):
+            # pandas 2 offers the flags that `combine` returns; they must stay flags.
+            raise TypeError("True and False are not quantities.")
         return cls._of(as_quantities(scalars, text=True))
 
     @classmethod

@@ -199,9 +199,35 @@ class Chain:
         return Pair(pd.read_parquet(stored)["x"], a.value, a.jacobian)
 
 
-STEPS = """measure take add subtract ratio sine reverse sort concat centre reference_row group_sum
-group_mean group_centre scalars assign where cumsum group_cumsum cumprod diff rolling interpolate
-row_mean melt pickled parquet""".split()
+STEPS = [
+    "measure",
+    "take",
+    "add",
+    "subtract",
+    "ratio",
+    "sine",
+    "reverse",
+    "sort",
+    "concat",
+    "centre",
+    "reference_row",
+    "group_sum",
+    "group_mean",
+    "group_centre",
+    "scalars",
+    "assign",
+    "where",
+    "cumsum",
+    "group_cumsum",
+    "cumprod",
+    "diff",
+    "rolling",
+    "interpolate",
+    "row_mean",
+    "melt",
+    "pickled",
+    "parquet",
+]
 
 
 @pytest.fixture(params=["small", "large", "packed"])
