@@ -1,7 +1,7 @@
 """The Arrow type of an uncertain column, through which Parquet and Feather store it.
 
 The type is one constant and all state is in the rows, because Arrow applies one file's type
-metadata to all the files of a data set.
+metadata to all the files of a data set. docs/storage.md describes the format.
 """
 
 from __future__ import annotations
@@ -15,19 +15,20 @@ import pyarrow as pa
 
 from pandas_uncert.column.dtype import DTYPE, UncertainDtype
 from pandas_uncert.core import limits, state
-from pandas_uncert.core.arrays import Ints, order_by
+from pandas_uncert.core.arrays import Floats, Index, Ints, changes, order_by
 from pandas_uncert.core.bases import Links
-from pandas_uncert.core.quantities import Quantities, concat
-from pandas_uncert.core.sources import DETAILS, DISTRIBUTIONS, NUMBER_MASK, Errors, Kind, Source
-from pandas_uncert.core.terms import count_links, count_stored, from_links, pool_of
+from pandas_uncert.core.quantities import Quantities
+from pandas_uncert.core.sources import NUMBER_MASK, Errors, Source
+from pandas_uncert.core.terms import Term, Terms, count_links, count_stored, from_links, pool_of
 
+_DETAILS = ("dof", "set", "mean")
 _LINK = pa.struct(
     [
         ("term", pa.int32()),
         ("source", pa.large_string()),
         ("error", pa.int64()),
         ("weight", pa.float64()),
-        *((name, pa.float64()) for name in DETAILS),
+        *((name, pa.float64()) for name in _DETAILS),
     ]
 )
 _STORAGE = pa.struct(
@@ -38,7 +39,7 @@ _STORAGE = pa.struct(
         ("links", pa.large_list(_LINK)),
     ]
 )
-# A column may write this many links for each that it holds in memory, or any number up to the floor.
+# A column may write this many links for each that it holds in memory, or any up to the floor.
 _GROWTH, _FLOOR = 16, 5_000_000
 
 
@@ -79,114 +80,156 @@ def to_arrow(q: Quantities, wanted: Any = None) -> pa.Array:
             "x - x.mean() or cumsum(), which is too many to store row by row. Store the inputs "
             "and compute it again, use pickle, or keep value, u and dof alone with .unc.detach()."
         )
-    parts = [term.expand(size) for term in terms]
-    links = Links.join(parts)
-    term_numbers = np.repeat(np.arange(len(parts), dtype=np.int32), [len(p.rows) for p in parts])
-    if len(parts) > 1:
-        order = np.argsort(links.rows, kind="stable")
-        links, term_numbers = links.select(order), term_numbers[order]
-    offsets = np.concatenate([[0], np.cumsum(np.bincount(links.rows, minlength=size))])
-    fields = [pa.array(term_numbers), *_link_fields(pool_of(terms).narrowed(links.errors), links)]
-    lists = pa.LargeListArray.from_arrays(
-        offsets, pa.StructArray.from_arrays(fields, fields=list(_LINK))
+    columns = [q.value, q.u, np.full(size, state.VERSION, np.int16)]
+    storage = pa.StructArray.from_arrays(
+        [*map(pa.array, columns), _write_links(terms, size)],
+        fields=list(_STORAGE),
+        mask=pa.array(missing) if missing.any() else None,
     )
-    columns = [
-        pa.array(q.value),
-        pa.array(q.u),
-        pa.array(np.full(size, state.VERSION, np.int16)),
-        lists,
-    ]
-    storage = pa.StructArray.from_arrays(columns, fields=list(_STORAGE), mask=pa.array(missing))
     return storage if wanted == _STORAGE else pa.ExtensionArray.from_storage(TYPE, storage)
 
 
-def _link_fields(pool: Errors, links: Links) -> list[pa.Array]:
-    described = [
-        json.dumps({"id": s.uuid, **state.describe(s.kind)}, separators=(",", ":"))
-        for s in pool.ordered
-    ]
+def _write_links(terms: Terms, size: int) -> pa.Array:
+    parts = [term.expand(size) for term in terms]
+    links = Links.join(parts)
+    # Sums are numbered apart, so that they never join another file's single errors in one term.
+    factored = np.array([term.factored for term in terms], dtype=bool)
+    numbers = np.where(factored, -np.cumsum(factored), np.cumsum(~factored) - 1).astype(np.int32)
+    numbers = np.repeat(numbers, [len(part.rows) for part in parts])
+    if len(parts) > 1:
+        order = np.argsort(links.rows, kind="stable")
+        links, numbers = links.select(order), numbers[order]
+
+    pool = pool_of(terms)
+    which = pool.locate(links.errors)
+    used = np.flatnonzero(np.bincount(which))
+    texts = np.full(len(pool.sources), "", dtype=object)
+    texts[used] = [_write_source(pool.ordered[at]) for at in used]
+    repeated = ~(changes(which) | changes(links.rows))
     fields = [
-        pa.array(described, pa.large_string()).take(pool.locate(links.errors)),
+        pa.array(numbers),
+        pa.array(texts, pa.large_string()).take(_nullable(which, repeated)),
         pa.array(links.errors & NUMBER_MASK),
         pa.array(links.weights),
     ]
-    for name in DETAILS:
-        if any(name in source.detailed for source in pool.sources):
-            absent = pool.lookup(
-                lambda source, name=name: name not in source.detailed, links.errors
-            )  # type: ignore[misc]
-            fields.append(pa.array(pool.detail(name, links.errors), mask=absent))
-        else:
-            fields.append(pa.nulls(len(links.rows), pa.float64()))
-    return fields
+    nothing = pa.nulls(len(which), pa.float64())
+    for name in _DETAILS:
+        known = np.array([name in source.detailed for source in pool.ordered])
+        present = known.any() and len(which)
+        fields.append(
+            _nullable(pool.detail(name, links.errors), ~known[which]) if present else nothing
+        )
+    offsets = np.zeros(size + 1, dtype=np.int64)
+    np.cumsum(np.bincount(links.rows, minlength=size), out=offsets[1:])
+    return pa.LargeListArray.from_arrays(
+        offsets, pa.StructArray.from_arrays(fields, fields=list(_LINK))
+    )
+
+
+def _nullable(values: np.ndarray, null: np.ndarray) -> pa.Array:
+    return pa.array(values, mask=null if null.any() else None)
+
+
+def _write_source(source: Source) -> str:
+    return json.dumps({"id": source.uuid, **state.describe(source.kind)}, separators=(",", ":"))
 
 
 def from_arrow(array: Any) -> Quantities:
-    chunks = array.chunks if isinstance(array, pa.ChunkedArray) else [array]
+    import pyarrow.compute as pc
+
     # A table read before this module was imported has the bare struct.
-    chunks = [getattr(chunk, "storage", chunk) for chunk in chunks if len(chunk)]
-    pieces = [_from_struct(chunk) for chunk in chunks]
-    return concat(pieces)
-
-
-def _floats(array: pa.Array) -> np.ndarray:
-    return np.array(array.to_numpy(zero_copy_only=False), dtype=np.float64)
-
-
-def _from_struct(chunk: pa.Array) -> Quantities:
-    if pa.types.is_null(chunk.type):
-        return Quantities(np.full(len(chunk), np.nan))
-    if pa.types.is_floating(chunk.type) or pa.types.is_integer(chunk.type):
-        return Quantities(_floats(chunk))
-    fields = _fields(chunk)
+    kind = getattr(array.type, "storage_type", array.type)
+    chunks = array.chunks if isinstance(array, pa.ChunkedArray) else [array]
+    rows = pa.chunked_array([getattr(chunk, "storage", chunk) for chunk in chunks], kind)
+    if pa.types.is_null(kind) or pa.types.is_floating(kind) or pa.types.is_integer(kind):
+        return Quantities(_floats(rows.cast(pa.float64(), safe=False)))
+    fields = _fields(rows)
     if "version" in fields:
-        state.check_version(int(np.nanmax(_floats(fields["version"]), initial=0)))
+        state.check_version(pc.max(fields["version"]).as_py() or 0)
     if not {"value", "u", "links"} <= fields.keys():
-        raise ValueError(f"This is not an uncertain column: its Arrow type is {chunk.type}.")
-    size, lists = len(chunk), fields["links"]
-    link = _fields(lists.flatten())
-    lengths = lists.value_lengths().fill_null(0).to_numpy()
-    pool, errors = _read_errors(link)
-    links = Links(np.repeat(np.arange(size), lengths), errors, _floats(link["weight"]))
-    numbers, terms = link["term"].to_numpy(), []
-    for number in np.unique(numbers):
-        part = links.select(numbers == number)
-        terms += from_links(pool.narrowed(part.errors), part.merged(), size)
+        raise ValueError(f"This is not an uncertain column: its Arrow type is {kind}.")
+    lengths = pc.list_value_length(fields["links"]).fill_null(0).to_numpy()
+    terms = _read_terms(_fields(pc.list_flatten(fields["links"])), lengths) if lengths.any() else []
     return Quantities(_floats(fields["value"]), terms, _floats(fields["u"]))
 
 
-def _fields(struct: pa.Array) -> dict[str, pa.Array]:
+def _fields(struct: pa.ChunkedArray) -> dict[str, pa.ChunkedArray]:
     if not pa.types.is_struct(struct.type):
         return {}
     return dict(zip((field.name for field in struct.type), struct.flatten(), strict=True))
 
 
-def _read_errors(link: dict[str, pa.Array]) -> tuple[Errors, Ints]:
-    encoded = link["source"].dictionary_encode()
-    which, numbers = encoded.indices.to_numpy().astype(np.int64), link["error"].to_numpy()
-    if len(numbers) and not 0 <= numbers.min() <= numbers.max() <= NUMBER_MASK:
-        raise ValueError("This uncertain column is damaged: an error's number is out of range.")
-    sources = [_read_source(text) for text in encoded.dictionary.to_pylist()]
-    details = {
-        name: _floats(link[name]) for name in DETAILS if link[name].null_count < len(numbers)
-    }
-    if details:
-        ends = np.cumsum(np.bincount(which))[:-1]
-        for source, part in zip(
-            sources, np.split(order_by(which, len(sources)), ends), strict=True
-        ):
-            known = {name: v[part] for name, v in details.items() if not np.isnan(v[part[0]])}
-            Source.of(source.kind, known, uuid=source.uuid, numbers=numbers[part])
-    starts = np.array([source.start for source in sources], dtype=np.int64)
-    return Errors(sources), starts[which] + numbers
+def _floats(array: pa.ChunkedArray) -> Floats:
+    """A copy, since Arrow's memory may be a mapped file that is about to be rewritten."""
+    parts = [chunk.to_numpy(zero_copy_only=False) for chunk in array.chunks]
+    return np.concatenate([np.zeros(0), *parts])
+
+
+def _read_terms(link: dict[str, pa.ChunkedArray], lengths: Ints) -> list[Term]:
+    if any(name not in link or link[name].null_count for name in ("term", "error", "weight")):
+        raise state.damaged("a link lacks its term, error or weight")
+    size = len(lengths)
+    rows = np.repeat(np.arange(size), lengths)
+    sources, which = _read_sources(link["source"], rows)
+    numbers = link["error"].to_numpy()
+    if not 0 <= numbers.min() <= numbers.max() <= NUMBER_MASK:
+        raise state.damaged("an error's number is out of range")
+    _learn_details(link, sources, which, numbers)
+    starts = np.array([source.start for source in sources])
+    links = Links(rows, starts[which] + numbers, _floats(link["weight"]))
+
+    term_numbers, terms = link["term"].to_numpy(), []
+    found = sorted(link["term"].unique().to_pylist(), key=lambda number: (number < 0, abs(number)))
+    for number in found:
+        chosen = np.flatnonzero(term_numbers == number) if len(found) > 1 else slice(None)
+        part = links.select(chosen)
+        pool = Errors(sources[at] for at in np.flatnonzero(np.bincount(which[chosen])))
+        if not changes(part.rows).all():
+            terms += from_links(pool, part.merged(), size)
+        elif len(part.rows) < size:
+            terms += from_links(pool, part, size)
+        else:
+            terms.append(Term(pool, _compact(part.errors), part.weights))
+    return terms
+
+
+def _compact(errors: Ints) -> Index:
+    """The form that the index had when it was measured, which later arithmetic is fastest on."""
+    first, step = int(errors[0]), int(errors[-1] > errors[0])
+    if not (np.diff(errors) == step).all():
+        return errors
+    return range(first, first + len(errors)) if step else first
+
+
+def _read_sources(texts: pa.ChunkedArray, rows: Ints) -> tuple[list[Source], Ints]:
+    """The distinct sources, and each link's position among them."""
+    encoded = texts.dictionary_encode()
+    which = pa.chunked_array([chunk.indices for chunk in encoded.chunks]).drop_null().to_numpy()
+    which = which.astype(np.int64)
+    if texts.null_count:
+        named = texts.is_valid().to_numpy()
+        if (changes(rows) & ~named).any():
+            raise state.damaged("a row's first link has no source")
+        which = which[np.cumsum(named) - 1]
+    return [_read_source(text) for text in encoded.chunks[-1].dictionary.to_pylist()], which
 
 
 def _read_source(text: str) -> Source:
     try:
         fields = json.loads(text)
-        uuid, kind = fields.pop("id"), Kind(**fields)
-        if kind.distribution not in DISTRIBUTIONS:
-            raise ValueError(kind.distribution)
+        uuid = fields.pop("id")
     except (ValueError, KeyError, TypeError, AttributeError):
-        raise ValueError(f"This uncertain column is damaged: {text!r:.200} is no source.") from None
-    return Source.of(kind, uuid=uuid)
+        raise state.damaged(f"{text!r:.200} is no source") from None
+    return Source.of(state.read_kind(fields), uuid=uuid)
+
+
+def _learn_details(
+    link: dict[str, pa.ChunkedArray], sources: list[Source], which: Ints, numbers: Ints
+) -> None:
+    details = {name: _floats(link[name]) for name in _DETAILS if link[name].null_count < len(which)}
+    if not details:
+        return
+    parts = np.split(order_by(which, len(sources)), np.cumsum(np.bincount(which))[:-1])
+    for source, part in zip(sources, parts, strict=True):
+        known = {name: v[part] for name, v in details.items() if link[name][part[0]].is_valid}
+        Source.of(source.kind, known, uuid=source.uuid, numbers=numbers[part])

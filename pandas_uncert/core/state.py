@@ -14,7 +14,7 @@ from pandas_uncert.core.arrays import Index, Ints, pick, spell
 from pandas_uncert.core.bases import Spans, Sums
 from pandas_uncert.core.overlap import Basis
 from pandas_uncert.core.quantities import Quantities
-from pandas_uncert.core.sources import NUMBER_MASK, SLOT_SHIFT, Errors, Kind, Source
+from pandas_uncert.core.sources import DISTRIBUTIONS, NUMBER_MASK, SLOT_SHIFT, Errors, Kind, Source
 from pandas_uncert.core.terms import Term
 
 VERSION = 1
@@ -28,9 +28,19 @@ def check_version(version: int) -> None:
         )
 
 
+def damaged(reason: str) -> ValueError:
+    return ValueError(f"This stored uncertain column is damaged: {reason}.")
+
+
 def describe(kind: Kind) -> dict[str, Any]:
     """The fields that differ from their defaults."""
     return {k: v for k, v in kind._asdict().items() if v != Kind._field_defaults[k]}
+
+
+def read_kind(fields: dict[str, Any]) -> Kind:
+    if fields.keys() - Kind._fields or Kind(**fields).distribution not in DISTRIBUTIONS:
+        raise damaged(f"{fields!r:.200} describes no source")
+    return Kind(**fields)
 
 
 def dump(q: Quantities) -> dict[str, Any]:
@@ -56,7 +66,7 @@ def _dump_term(term: Term, size: int) -> dict[str, Any]:
 
 def _load_term(state: dict[str, Any]) -> Term:
     pool = [
-        Source.of(Kind(**kind), details, uuid=uuid, numbers=numbers)
+        Source.of(read_kind(kind), details, uuid=uuid, numbers=numbers)
         for uuid, kind, numbers, details in state["sources"]
     ]
     errors = state["errors"]
