@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import textwrap
 from collections.abc import Iterable
+from decimal import Decimal
 from typing import Any
 
 import matplotlib as mpl
@@ -11,6 +13,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
+
+from pandas_uncert.plotting.canvas import make_room
+from pandas_uncert.text.formatting import common_exponent
+from pandas_uncert.text.options import settings
+from pandas_uncert.text.rounding import round_quantity
 
 Entry = tuple[Any, str]
 
@@ -44,8 +51,21 @@ def as_text(label: Any, width: int = 60, lines: int = 3) -> str:
     ]
     if len(wrapped) > lines:
         # The end holds the unit, and often all that tells two labels apart.
-        wrapped = [*wrapped[: lines - 1], "…" + " ".join(wrapped[lines - 1 :])[1 - width :]]
+        rest, kept = " ".join(wrapped[lines - 1 :]), width // 2 * (lines == 1)
+        wrapped = [*wrapped[: lines - 1], f"{rest[:kept]}…{rest[kept + 1 - width :]}"]
     return "\n".join(map(_escaped, wrapped))
+
+
+def number(value: float, u: float, digits: int | None = None) -> str:
+    """The value alone, to the place at which it would be printed with that u."""
+    chosen = settings(digits)
+    if math.isfinite(value) and 0 < u < math.inf:
+        n, _, place = round_quantity(float(value), float(u), chosen.digits, "nearest")
+        rounded = Decimal(n).scaleb(place)
+        text = format(rounded, "e" if n and common_exponent(rounded.adjusted(), place) else "f")
+    else:
+        text = f"{value:.8g}"
+    return text.replace("e+", "e").replace(".", chosen.decimal)
 
 
 def _escaped(line: str) -> str:
@@ -81,14 +101,21 @@ def add_legend(
     *,
     outside: bool | None = None,
     figure: bool = False,
-    loc: str = "best",
+    loc: Any = "best",
+    width: int = 32,
 ) -> Legend | None:
     """Add (artist, raw text) entries to the axes' legend, or give its figure one.
 
     A long legend goes beside the axes, as does any where `outside` is set.
     """
-    shown = {as_text(text, 32) or " ": handle for handle, text in entries}
-    title = as_text(title, 32)
+    shown: dict[str, Any] = {}
+    for raw, handle in {text: handle for handle, text in entries}.items():
+        # Past the end of a full legend, entries are only counted.
+        text = as_text(raw, width) if len(shown) < MOST_ENTRIES else raw
+        while not text or text in shown:
+            text += " "
+        shown[text] = handle
+    title = as_text(title, width)
     if not figure and (earlier := ax.get_legend()) is not None:
         texts = [text.get_text() for text in earlier.get_texts()]
         shown = dict(zip(texts, earlier.legend_handles, strict=False)) | shown
@@ -120,6 +147,8 @@ def add_legend(
         legend = ax.legend(*arguments, loc=loc, **options)
     for place, text in zip(legend.get_texts(), shown, strict=True):
         place.set_text(text)
+    if figure or outside:
+        make_room(ax.figure, beside=legend.get_window_extent().width / ax.figure.dpi)
     return legend
 
 

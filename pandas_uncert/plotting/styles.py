@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import matplotlib as mpl
 import seaborn as sns
 
-# Eleven is prime, so no pair of colour and marker repeats until the palette has gone round 11 times.
+# Eleven is prime, so colour and marker pair up anew each time the palette goes round.
 _MARKERS = "osD^vP<X>p*"
 _DASHES = ("-", "--", ":", "-.")
 # Seaborn's "colorblind", with the two oranges kept apart.
@@ -18,7 +18,7 @@ ALERT = "#d55e00"
 class Style(NamedTuple):
     color: Any
     marker: str = "o"
-    linestyle: str = "-"
+    linestyle: Any = "-"
 
 
 def palette() -> list[Any]:
