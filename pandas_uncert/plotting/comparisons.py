@@ -101,5 +101,6 @@ def plot_gaps(
     )
     title = f"{name(series.name)} against {against or 'its reference'}"
     label_axes(ax, across.label, title=title)
-    add_legend(ax, hues.explain([ax]) + notes, hues.title, outside=True)
+    entries = hues.explain([ax]) + notes
+    add_legend(ax, entries, hues.title, outside=not hues.has_colour_bar)
     return ax

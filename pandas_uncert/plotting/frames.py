@@ -136,9 +136,11 @@ def _draw_curves(ax: Axes, data: Floats, groups: Ints, style: Style) -> Any:
     breaks = np.flatnonzero(np.diff(groups[order])) + 1
     x, y, u_x, u_y = np.insert(data[:, order], breaks, np.nan, axis=1)
     handle = marks.draw_band(ax, x, y, u_y, style=style)
-    # A band cannot show a point with no neighbour, an unknown u, or the u of x.
+    # A band cannot show a point with no neighbour, two at one x, an unknown u, or the u of x.
     banded = np.pad(np.isfinite(x + y + u_y), 1)
     apart = ~(banded[1:-1] & (banded[:-2] | banded[2:])) | ~np.isfinite(u_x)
+    repeated = np.pad(x[1:] == x[:-1], 1)
+    apart |= repeated[1:] | repeated[:-1]
     marks.draw_points(ax, x[apart], y[apart], u_x[apart], u_y[apart], style=style, among=len(x))
     rest = ~apart
     marks.draw_bars(ax, x[rest], y[rest], u_x[rest], 0 * x[rest], color=style.color, among=len(x))

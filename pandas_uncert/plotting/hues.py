@@ -45,6 +45,10 @@ class Hues:
             self._style_of = self.groups % _MOST_STYLES
             self._styles = styles(min(len(self.names), _MOST_STYLES))
 
+    @property
+    def has_colour_bar(self) -> bool:
+        return self._scale is not None
+
     def _shade(self, values: Floats) -> None:
         finite = np.isfinite(values)
         norm = mpl.colors.Normalize(values[finite].min(), values[finite].max())
@@ -66,13 +70,13 @@ class Hues:
     def dodge(self) -> Floats:
         """Each row's offset from its category, so that groups stand side by side."""
         count = len(self.names)
-        if count < 2 or self._scale is not None:
+        if count < 2 or self.has_colour_bar:
             return np.zeros(len(self.groups))
         return (self.groups - (count - 1) / 2) * min(0.15, 0.7 / count)
 
     def explain(self, axes: list[Axes]) -> list[Entry]:
         """The legend's entries; or none, and a colour bar beside the axes."""
-        if self._scale is None:
+        if not self.has_colour_bar:
             return [
                 (self.handles[group % _MOST_STYLES], name(level))
                 for group, level in enumerate(self.names)

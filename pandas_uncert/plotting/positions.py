@@ -50,10 +50,13 @@ def levels(series: pd.Series) -> tuple[Ints, list[Any]]:
 
     Rows with no level make a last one, "missing", so that none of them vanishes.
     """
-    if is_numeric(series) and series.dtype.kind not in "iu":
+    if series.dtype.kind not in "iuf" and is_numeric(series):
         series = pd.Series(read(series).value)
     ordered = series.dtype.kind in "biufmM" or isinstance(series.dtype, pd.CategoricalDtype)
     codes, found = pd.factorize(series, sort=ordered)
+    if series.dtype.kind == "f":
+        # As a Python float, the float32 0.1 would read 0.10000000149.
+        found = found.to_numpy()
     if (codes < 0).any():
         return np.where(codes < 0, len(found), codes), [*found, "missing"]
     return codes, list(found)

@@ -101,8 +101,9 @@ def draw_draws(
 ) -> list[Entry]:
     """One result's draws, and the legend's entries: with `figures`, they quote the numbers."""
     valid = samples[np.isfinite(samples)]
-    if not len(valid):
-        ax.text(0.5, 0.5, "no draws: missing, or u unknown", ha="center", transform=ax.transAxes)
+    if not len(valid) or valid.min() == valid.max():
+        reason = "exact: all draws are equal" if len(valid) else "missing, or u unknown"
+        ax.text(0.5, 0.5, reason, ha="center", transform=ax.transAxes)
         ax.set(xticks=[], yticks=[])
         return []
     low, high = map(float, coverage_interval(valid, p))

@@ -223,3 +223,16 @@ def test_bad_input_opens_no_figure(teams, options, error, message):
 def test_too_many_panels():
     with pytest.raises(ValueError, match="100 panels"):
         pd.DataFrame({"x": range(100)}).unc.plot("x", "x", col="x")
+
+
+def test_a_band_shows_rows_at_one_x_as_bars():
+    df = pd.DataFrame({"x": [1, 2, 2], "y": [1, 2, 4]}).unc.measure(y=0.5)
+    assert_allclose(
+        drawn.bars(df.unc.plot("x", "y", kind="band"), "y"), [[2, 1.5, 2.5], [2, 3.5, 4.5]]
+    )
+
+
+@pytest.mark.parametrize("dtype", ["float32", "Float64", "float64[pyarrow]", "uncertain"])
+def test_numbers_in_a_legend_are_short(dtype):
+    df = pd.DataFrame({"y": 1, "c": pd.Series([0.2, 0.1, None]).astype(dtype)})
+    assert drawn.legend(df.unc.plot(y="y", hue="c")) == ["0.1", "0.2", "missing"]
