@@ -1,0 +1,138 @@
+"""Weights from the full covariance of each group's points."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pandas_uncert.core.arrays import Floats, Ints, Mask
+from pandas_uncert.core.quantities import Quantities, concat
+from pandas_uncert.core.terms import Terms
+from pandas_uncert.core.variance import correlation_matrix
+from pandas_uncert.fitting.segments import Segments
+from pandas_uncert.fitting.weights import Whitening
+
+MAX_ROWS = 2_000
+# Numbers in all the groups' matrices together: 400 MB.
+MAX_ENTRIES = 50_000_000
+_CHUNK_ROWS = 256
+# A row with less than this share of its variance to itself makes the matrix singular.
+_SINGULAR = 1e-13
+
+
+class _Block(NamedTuple):
+    """The groups of one size n."""
+
+    # groups × n
+    rows: Ints
+    # groups × variables × n × variables × n, where y is the first variable.
+    rho: Floats
+
+
+class FullWeights:
+    """`u` has the whole uncertainty of y, and then of each predictor if any has errors.
+
+    With `free_offset` the model has a constant term. A common offset then changes no estimate, and
+    adding one lifts the singularity of differences such as `y - y.mean()`.
+    """
+
+    def __init__(self, blocks: list[_Block], u: list[Floats], free_offset: bool) -> None:
+        self._blocks, self._u, self._free_offset = blocks, u, free_offset
+        self.x_u = [v[:, None] for v in u[1:]]
+        self.entries = sum(block.rho.size for block in blocks)
+        self._fixed: Whitening | None = None
+
+    @classmethod
+    def of(cls, segments: Segments, variables: Sequence[Terms], free_offset: bool) -> FullWeights:
+        columns = [Quantities(np.zeros(segments.rows), terms) for terms in variables]
+        columns = columns if any(variables[1:]) else columns[:1]
+        blocks = []
+        for n in np.unique(segments.counts):
+            rows = segments.starts[segments.counts == n, None] + np.arange(n)
+            parts = np.array_split(rows, min(-(-rows.size // _CHUNK_ROWS), len(rows)))
+            blocks.append(_Block(rows, np.concatenate([_within(columns, part) for part in parts])))
+        return cls(blocks, [q.u for q in columns], free_offset)
+
+    def only(self, keep: Mask, rows: Ints) -> FullWeights:
+        place = np.full(len(self._u[0]), -1)
+        place[rows] = np.arange(len(rows))
+        blocks = [
+            _Block(place[block.rows[kept]], block.rho[kept])
+            for block in self._blocks
+            if (kept := place[block.rows[:, 0]] >= 0).any()
+        ]
+        return FullWeights(blocks, [u[rows] for u in self._u], self._free_offset)
+
+    def at(self, slopes: Sequence[Floats]) -> Whitening:
+        if self.x_u:
+            return self._whitening(slopes)
+        self._fixed = self._fixed or self._whitening([])
+        return self._fixed
+
+    def _whitening(self, slopes: Sequence[Floats]) -> Whitening:
+        sizes = [self._u[0][:, None], *(-s * u for s, u in zip(slopes, self.x_u, strict=True))]
+        stacked = np.array(np.broadcast_arrays(*sizes))
+        matrices, pulls = [], []
+        for rows, rho in self._blocks:
+            parts = stacked[:, rows].transpose(1, 3, 0, 2)
+            scale = np.abs(parts).sum(axis=2)
+            largest = scale.max(axis=-1, keepdims=True)
+            scale = np.where(scale > 1e-7 * largest, scale, largest) if self._free_offset else scale
+            parts = parts / scale[:, :, None]
+            # The correlation of each variable's errors with each row's misfit.
+            pull = np.einsum("gaibj,gdbj->gdaij", rho, parts)
+            covariance = np.einsum("gdai,gdaij->gdij", parts, pull)
+            if self._free_offset:
+                offset = scale.min(axis=-1, keepdims=True) / scale
+                covariance += offset[..., None] * offset[..., None, :]
+            root = _inverse_root(covariance)
+            matrices.append(root / scale[:, :, None])
+            pulls.append([pull[:, :, k] @ root.swapaxes(2, 3) for k in range(1, len(sizes))])
+
+        def x_errors(misfit: Floats) -> list[Floats]:
+            return [u * self._times([p[k] for p in pulls], misfit) for k, u in enumerate(self.x_u)]
+
+        return Whitening(
+            lambda a: self._times(matrices, a),
+            lambda a: self._times([matrix.swapaxes(2, 3) for matrix in matrices], a),
+            x_errors,
+        )
+
+    def _times(self, matrices: list[Floats], a: Floats) -> Floats:
+        """Each block's matrices, groups × draws × n × n, times its rows of a."""
+        result = np.empty((len(a), max([a.shape[1], *(m.shape[1] for m in matrices)])))
+        for (rows, _), matrix in zip(self._blocks, matrices, strict=True):
+            if matrix.shape[1] == 1:
+                result[rows] = matrix[:, 0] @ a[rows]
+            else:
+                result[rows] = (matrix @ a[rows].swapaxes(1, 2)[..., None])[..., 0].swapaxes(1, 2)
+        return result
+
+
+def affordable(segments: Segments, variables: int) -> bool:
+    entries = (segments.counts**2.0).sum() * variables**2
+    return segments.counts.max(initial=0) <= MAX_ROWS and entries <= MAX_ENTRIES
+
+
+def _within(columns: list[Quantities], rows: Ints) -> Floats:
+    """The correlations within each of a few groups."""
+    joined = concat([q.take(rows.ravel()) for q in columns])
+    matrix = correlation_matrix(joined.terms, joined.u).reshape((len(columns), *rows.shape) * 2)
+    return np.einsum("agibgj->gaibj", matrix)
+
+
+def _inverse_root(covariance: Floats) -> Floats:
+    """W with W C Wᵀ = 1 for each matrix of a stack, and NaN for a singular one."""
+    known = np.isfinite(covariance).all(axis=(-2, -1))
+    covariance = np.where(known[..., None, None], covariance, np.eye(covariance.shape[-1]))
+    try:
+        lower = np.linalg.cholesky(covariance)
+        known &= np.einsum("...ii->...i", lower).min(axis=-1) ** 2 > _SINGULAR * lower.shape[-1]
+        root = np.linalg.inv(lower)
+    except np.linalg.LinAlgError:
+        values, vectors = np.linalg.eigh(covariance)
+        known &= values[..., 0] > _SINGULAR * values[..., -1]
+        root = vectors.swapaxes(-2, -1) / np.sqrt(np.abs(values))[..., None]
+    return np.where(known[..., None, None], root, np.nan)

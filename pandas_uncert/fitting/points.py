@@ -1,0 +1,189 @@
+"""The rows that enter a fit: sorted by group, in local coordinates, own errors told from shared."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pandas_uncert.column.groups import Groups
+from pandas_uncert.core.arrays import Floats, Index, Ints, Mask, fill, order_by, pick
+from pandas_uncert.core.ownership import split_own
+from pandas_uncert.core.quantities import Quantities
+from pandas_uncert.core.terms import Terms, merge, scaled, take
+from pandas_uncert.core.variance import standard_uncertainty
+from pandas_uncert.core.warning import warn
+from pandas_uncert.fitting.models import Model
+from pandas_uncert.fitting.segments import Segments
+from pandas_uncert.fitting.solve import EPSILON
+
+
+@dataclass(frozen=True)
+class Variable:
+    """One column as (value − centre)/scale, with a centre and a scale for each group."""
+
+    label: Hashable
+    value: Floats
+    own: Terms
+    shared: Terms
+    centre: Floats
+    scale: Floats
+
+    @cached_property
+    def u(self) -> Floats:
+        """From each row's own errors."""
+        return fill(standard_uncertainty(self.own, len(self.value)), len(self.value))
+
+    @property
+    def terms(self) -> Terms:
+        return merge([*self.own, *self.shared], len(self.value))
+
+    def only(self, keep: Mask, rows: Ints) -> Variable:
+        own, shared = take(self.own, rows), take(self.shared, rows)
+        return Variable(
+            self.label, self.value[rows], own, shared, self.centre[keep], self.scale[keep]
+        )
+
+
+@dataclass(frozen=True)
+class Points:
+    """Only the groups that can be fitted are here: `members` are their numbers among all."""
+
+    segments: Segments
+    members: Ints
+    # Each point's position in the frame.
+    rows: Index
+    x: list[Variable]
+    y: Variable
+
+    @property
+    def t(self) -> list[Floats]:
+        return [variable.value for variable in self.x]
+
+    @cached_property
+    def ranges(self) -> list[tuple[Floats, Floats]]:
+        """Each predictor's lowest and highest local value in each group."""
+        return [(self.segments.min(t), self.segments.max(t)) for t in self.t]
+
+    def only(self, keep: Mask) -> Points:
+        if keep.all():
+            return self
+        segments, rows = self.segments.only(keep)
+        x = [variable.only(keep, rows) for variable in self.x]
+        return Points(
+            segments, self.members[keep], pick(self.rows, rows), x, self.y.only(keep, rows)
+        )
+
+    def tolerance(self, model: Model) -> Floats:
+        """The share of a column of the design that the rounding of x may account for."""
+        offsets = np.max([np.abs(v.centre) / v.scale for v in self.x], axis=0)
+        return model.tolerance + np.minimum(4 * EPSILON * offsets, 0.01)
+
+
+class NoConvergence(ValueError, RuntimeError):
+    """Both, since SciPy's users expect the second."""
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The frame that was fitted, for labelling results and for naming the cause of a failure."""
+
+    index: pd.Index
+    groups: Groups
+    x: dict[Hashable, Quantities]
+    y_label: Hashable
+    y: Quantities
+
+    @property
+    def grouped(self) -> bool:
+        return len(self.groups.keys.columns) > 0
+
+    @cached_property
+    def group_index(self) -> pd.Index:
+        keys = self.groups.keys
+        if len(keys.columns) == 1:
+            return pd.Index(keys.iloc[:, 0])
+        return pd.MultiIndex.from_frame(keys)
+
+    def row_name(self, points: Points, flags: Mask) -> str:
+        """The first flagged point, as a message names it."""
+        return repr(self.index[[points.rows[int(np.argmax(flags))]]].tolist()[0])
+
+    def among(self, numbers: Ints) -> str:
+        """How a warning names these groups."""
+        if not self.grouped:
+            return ""
+        first = self.groups.name(numbers[0])
+        if len(numbers) == 1:
+            return first
+        return f" in {len(numbers)} of {self.groups.size} groups (the first{first})"
+
+    def refuse(self, numbers: Ints, why: Callable[[], str], error: type = ValueError) -> None:
+        """An error, or with `by` a warning. `why` explains the first of these groups."""
+        if len(numbers) and not self.grouped:
+            raise error(why())
+        if len(numbers):
+            warn(f"There is no fit{self.among(numbers)}, so its results are missing. {why()}")
+
+
+def gather(origin: Origin, model: Model) -> Points:
+    """Leave out rows with a missing value, and groups with too few points or an infinite one."""
+    columns = [*origin.x.items(), (origin.y_label, origin.y)]
+    codes, size, needed = origin.groups.codes, origin.groups.size, len(model.names)
+    odd = [(label, q.value) for label, q in columns if not np.isfinite(q.value).all()]
+    for _, value in odd:
+        codes = np.where(np.isnan(value), -1, codes)
+    counts = np.bincount(codes + 1, minlength=size + 1)[1:]
+    usable = counts >= needed
+    origin.refuse(
+        np.flatnonzero(~usable),
+        lambda: (
+            f"Too few points: {needed} coefficient{'s need' if needed > 1 else ' needs'} at "
+            f"least {needed} rows with both x and y, and there are {counts[np.argmin(usable)]}."
+        ),
+    )
+    for label, value in odd:
+        rows = np.flatnonzero(np.isinf(value) & np.append(usable, False)[codes])
+        rows = rows[np.argsort(codes[rows], kind="stable")]
+        origin.refuse(np.unique(codes[rows]), _infinite(label, origin.index[rows[:1]]))
+        usable[codes[rows]] = False
+    if not usable.all():
+        codes = np.where(np.append(usable, False)[codes], codes, -1)
+    segments = Segments(counts[usable])
+    order: Index = range(len(codes))
+    if segments.rows < len(codes) or (codes[1:] < codes[:-1]).any():
+        order = order_by(codes + 1, size + 1)[len(codes) - segments.rows :]
+    *x, y = (_variable(label, q, order, segments) for label, q in columns)
+    if model.linear:
+        x = [_localised(variable, segments, model.has_intercept) for variable in x]
+    if model.has_intercept:
+        centre = y.value[segments.starts]
+        y = replace(y, value=y.value - segments.spread(centre), centre=centre)
+    return Points(segments, np.flatnonzero(usable), order, x, y)
+
+
+def _infinite(label: Hashable, rows: pd.Index) -> Callable[[], str]:
+    return lambda: (
+        f"Column {label!r} is infinite in row {rows.tolist()[0]!r}. Drop that row, or make it missing."
+    )
+
+
+def _variable(label: Hashable, q: Quantities, order: Index, segments: Segments) -> Variable:
+    terms: Any = take(q.terms, order) if segments.rows else []
+    own, shared = split_own(terms, segments.codes) if terms else ((), ())
+    size = segments.size
+    return Variable(label, pick(q.value, order), own, shared, np.zeros(size), np.ones(size))
+
+
+def _localised(x: Variable, segments: Segments, centred: bool) -> Variable:
+    """Within ±1. The scale is a power of two, so that dividing by it rounds nothing."""
+    centre = segments.sum(x.value) / segments.counts if centred else x.centre
+    value = x.value - segments.spread(centre)
+    scale = np.ldexp(1.0, np.frexp(segments.norm(value))[1])
+    factor = segments.each(1 / scale) if segments.size != 1 else 1 / float(scale[0])
+    own, shared = scaled(x.own, factor), scaled(x.shared, factor)
+    return Variable(x.label, value * factor, own, shared, centre, scale)
