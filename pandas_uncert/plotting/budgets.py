@@ -42,7 +42,7 @@ def plot_budget(quantity: Uncertain, ax: Any = None) -> Axes:
     if 0 < quantity.u < np.inf:
         line = ax.axvline(quantity.u, color=ink(), linestyle="--", linewidth=1)
         add_legend(ax, [(line, "combined u")], outside=True)
-    ax.set_xlim(0, 1.25 * max(lengths.max(), quantity.u if quantity.u < np.inf else 0) or 1)
+    ax.set_xlim(0, 1.3 * max(lengths.max(), quantity.u if quantity.u < np.inf else 0) or 1)
     ax.ticklabel_format(axis="x", scilimits=(-3, 4))
     ax.locator_params(axis="x", nbins=6)
     return ax

@@ -48,7 +48,7 @@ def plot_comparison(comparison: Comparison, ax: Any = None) -> Axes:
     finish_density(ax, HEADROOM)
     up = "density, scaled to its peak" if to_peak else "probability density"
     label_axes(ax, "value", up, _verdict(comparison, correlated=len(widths) == 2))
-    add_legend(ax, entries)
+    add_legend(ax, entries, loc="upper right", width=44)
     return ax
 
 
@@ -102,5 +102,6 @@ def plot_gaps(
     title = f"{name(series.name)} against {against or 'its reference'}"
     label_axes(ax, across.label, title=title)
     entries = hues.explain([ax]) + notes
-    add_legend(ax, entries, hues.title, outside=not hues.has_colour_bar)
+    if len(entries) > 1:
+        add_legend(ax, entries, hues.title, outside=not hues.has_colour_bar)
     return ax

@@ -18,7 +18,7 @@ from pandas_uncert.plotting.styles import Style
 _MOST_BINS = 80
 _ALPHA = 0.55
 # The height of axes with a legend, over that of their marks.
-HEADROOM = 1.4
+HEADROOM = 1.48
 
 
 def bin_edges(values: Floats) -> Floats:

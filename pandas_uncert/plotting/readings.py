@@ -56,5 +56,5 @@ def plot_readings(series: pd.Series, bins: Any, stated: str, ax: Any) -> Axes:
     ax.set_ylim(0, max(HEADROOM * ax.dataLim.y1, 1))
     ax.yaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     label_axes(ax, name(series.name) or "reading", "count")
-    add_legend(ax, entries, width=44)
+    add_legend(ax, entries, loc="upper right", width=44)
     return ax

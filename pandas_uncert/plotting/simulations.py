@@ -46,7 +46,9 @@ def plot_simulation(
     if count == 1:
         ax = canvas.one_axes(ax, 0.9)
         k = next(k for k in lines if len(rows_of[k]))
-        add_legend(ax, _draw_result(ax, sim, k, int(rows_of[k][0]), p, True), width=48)
+        add_legend(
+            ax, _draw_result(ax, sim, k, int(rows_of[k][0]), p, True), loc="upper right", width=48
+        )
         return ax
     if ax is not None:
         raise ValueError(f"One axes cannot hold {count:,} results. Choose with quantity= and row=.")

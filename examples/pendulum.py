@@ -1,0 +1,54 @@
+"""What is g, from a pendulum timed several times at each of several lengths?
+
+T² = (4π²/g)·L, so g comes from the slope of T² against L. The bundled file is simulated. Your own
+needs a column L, in metres from a ruler marked in millimetres, and a column T, in seconds.
+"""
+
+import argparse
+import math
+import re
+import sys
+from pathlib import Path
+
+import pandas_uncert as pu
+
+SIMULATED = Path(__file__).parent / "data" / "pendulum.csv"
+
+
+def read(path):
+    readings = pu.read_table(path)
+    for label in readings.columns:
+        # Nothing converts units, and centimetres would make g a hundred times too large.
+        found = re.fullmatch(r"([LT])\s*[(\[](.*)[)\]]", str(label))
+        if found and found[2] != (unit := {"L": "m", "T": "s"}[found[1]]):
+            raise ValueError(f"Column {label!r} must be in {unit}. Convert it, and relabel it.")
+    return readings
+
+
+def analyse(readings):
+    runs = (
+        readings.unc.type_a("T", by="L")  # repeated timings -> mean ± u for each length
+        .unc.measure(L=pu.graduation(0.001))  # type B: a ruler marked in mm
+        .unc.propagate("T2 = T**2", method="monte-carlo", seed=1)
+    )
+    fit = runs.unc.fit(x="L", y="T2")
+    g = 4 * math.pi**2 / fit["slope"]
+    print(runs, end="\n\n")
+    print(f"g = {g} m/s²")
+    print(f"against 9.81: {pu.compare(g, 9.81)}")
+    print(f"straight line: {fit.quality()['verdict'].item()}")
+    return fit
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("file", nargs="?", default=SIMULATED, help="a CSV file or a workbook")
+    parser.add_argument("--figure", default="pendulum.png", help="where to save the figure")
+    arguments = parser.parse_args()
+    if arguments.file == SIMULATED:
+        print("Simulated timings. To use your own, give a file as the argument.\n")
+    try:
+        analyse(read(arguments.file)).plot().savefig(arguments.figure, dpi=150)
+    except (OSError, KeyError, TypeError, ValueError) as error:
+        sys.exit(f"Cannot analyse {arguments.file}: {error}")
+    print(f"saved {arguments.figure}")
