@@ -50,7 +50,7 @@ class Fits:
         5 points, wls, u from stated uncertainties
           slope      1.990 ± 0.063
           intercept   0.05 ± 0.21
-        chi² = 2.67 on 3 degrees of freedom (p = 0.44), s = 0.189, largest gap 1.05
+        chi² = 2.68 on 3 degrees of freedom (p = 0.44), s = 0.189, largest gap 1.05
         Verdict: consistent. The model and the stated uncertainties agree with the data.
         """
         return regression.fit(

@@ -44,13 +44,13 @@ def _compose(fit: Fit) -> Report:
     title = f"{fit._model.title}: {origin.y_label} against {', '.join(map(str, origin.x))}"
     heading = [title, ", ".join(how)]
     if not origin.grouped:
-        texts = align_on_sign([repr(fit[name]) for name in fit])
+        texts = _aligned([repr(fit[name]) for name in fit])
         table = pd.DataFrame({"term": [str(name) for name in fit], "estimate": texts})
         return Report(heading, table, _findings(quality.iloc[0]))
     first = quality.head(_MOST_GROUPS)
     columns = [(label, first[label].astype(str).tolist()) for label in origin.groups.keys.columns]
     columns += [
-        (name, align_on_sign([repr(q) for q in fit[name].iloc[:_MOST_GROUPS]])) for name in fit
+        (name, _aligned([repr(q) for q in fit[name].iloc[:_MOST_GROUPS]])) for name in fit
     ]
     columns += [
         ("n", first["n"].astype(str).tolist()),
@@ -64,6 +64,12 @@ def _compose(fit: Fit) -> Report:
     )
     more = [f"… and {len(quality) - len(first):,} more groups"] if len(first) < len(quality) else []
     return Report(heading, table, [*more, f"Verdicts: {tally or 'none'}."])
+
+
+def _aligned(texts: list[str]) -> list[str]:
+    padded = align_on_sign(texts)
+    width = max(map(len, padded), default=0)
+    return [text.rjust(width) for text in padded]
 
 
 def _findings(row: Any) -> list[str]:
