@@ -56,6 +56,9 @@ class UncertainType(pa.ExtensionType):
         # A new instance for each call can abort the interpreter at exit.
         return TYPE
 
+    def __hash__(self) -> int:
+        return hash(self.extension_name)  # `dtype_backend=` looks the type up in a dict
+
     def to_pandas_dtype(self) -> UncertainDtype:
         return DTYPE
 

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from pandas_uncert.core.warning import warn
 from pandas_uncert.io.grid import EMPTY, MISSING, NUMBER, NUMBERISH, WORD, Grid
+from pandas_uncert.io.heading import is_setting
 from pandas_uncert.io.layout import MAX_ODD_ROWS, Table
 
 _TOTAL = (
@@ -37,7 +38,7 @@ def data_rows(grid: Grid, table: Table, keep_totals: bool) -> np.ndarray:
     if end < len(rows) and table.header is not None and not keep_totals:
         attached = rows[end] == rows[end - 1] + 1 and not table.numeric[np.argmax(table.used)]
         hint = "; to keep such a row, give the line of the names as header=" if attached else ""
-    _report(grid, rows[end:], "under the table", hint)
+    _report(grid, table, rows[end:], "under the table", hint)
     rows = rows[:end]
 
     if table.used.sum() > 1:  # a remark on a line of its own
@@ -59,11 +60,14 @@ def _name(grid: Grid, rows: np.ndarray) -> str:
     return f"line {grid.lines[rows[0]]}{others}, {grid.text(rows[0])[:60]!r},"
 
 
-def _report(grid: Grid, rows: np.ndarray, where: str, hint: str = "") -> None:
+def _report(grid: Grid, table: Table, rows: np.ndarray, where: str, hint: str = "") -> None:
     kinds = grid.kinds[:, rows]
-    valued = rows[(kinds == NUMBER).any(axis=0)]
-    if len(valued):
-        warn(f"{_name(grid, valued)} {where} is not a data row and was left out{hint}")
+    valued = (kinds == NUMBER).any(axis=0) | (kinds[table.numeric] == NUMBERISH).any(axis=0)
+    valued[:MAX_ODD_ROWS] |= np.array(
+        [_is_named(grid, table, r) for r in rows[:MAX_ODD_ROWS]], bool
+    )
+    if valued.any():
+        warn(f"{_name(grid, rows[valued])} {where} is not a data row and was left out{hint}")
 
 
 def _without_comments(grid: Grid, table: Table, rows: np.ndarray) -> np.ndarray:
@@ -75,7 +79,7 @@ def _without_comments(grid: Grid, table: Table, rows: np.ndarray) -> np.ndarray:
         comments = comments[~((kinds == NUMBER) | (kinds == MISSING)).any(axis=0)]
     if not len(comments):
         return rows
-    _report(grid, comments, "behind #")
+    _report(grid, table, comments, "behind #")
     return np.setdiff1d(rows, comments, assume_unique=True)
 
 
@@ -106,12 +110,22 @@ def _end_of_data(grid: Grid, table: Table, rows: np.ndarray, keep_totals: bool) 
             keyed = bool(label) and (label.endswith((":", "=")) or table.numeric[lead])
             if not keyed or not (label.endswith((":", "=")) or _after_gap(grid, table, rows, at)):
                 break
-        elif not _after_gap(grid, table, rows, at) and _fits(grid, table, rows[:at], row, words):
+        elif not _after_gap(grid, table, rows, at) and (
+            _is_named(grid, table, row) or _fits(grid, table, rows[:at], row, words)
+        ):
             break
         if statistics:
             break
         end = at
     return end
+
+
+def _is_named(grid: Grid, table: Table, row: int) -> bool:
+    """Whether the row starts with one word, in a column of names, and says more after it."""
+    lead, cells = int(np.argmax(table.used)), grid.row(row)
+    word = not table.numeric[lead] and re.fullmatch(r"[^\s:=#]+", cells[lead])
+    note = is_setting(cells) or _is_label("notes?|remar(?:k|que)s?|source", cells[lead])
+    return bool(word) and not note and sum(map(bool, cells)) > 1
 
 
 def _is_label(pattern: str, text: str) -> bool:

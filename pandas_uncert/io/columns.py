@@ -127,7 +127,7 @@ def _proof(mark: str) -> str:
     )
 
 
-def find_decimal(columns: list[Cells]) -> str:
+def find_decimal(columns: list[Cells], sep: str | None) -> str:
     """The decimal mark of the columns that do not prove their own."""
     marks = {column.mark for column in columns} - {None}
     unproved = [column for column in columns if column.is_numeric and column.mark is None]
@@ -143,6 +143,13 @@ def find_decimal(columns: list[Cells]) -> str:
                 f"{column.where(int(doubtful.argmax()))} may have a decimal comma or a thousands "
                 'separator; pass decimal="," or decimal="."'
             )
+        if not marks and sep != "," and b"." in column.raw:
+            pointed = matches(column.strings, "[.]")
+            if matches(column.strings, "^-?[0-9]{2,3}$").any():  # as in 950, 1.350
+                warn(
+                    f"{column.where(int(pointed.argmax()))} was read with a decimal point; if "
+                    'that groups thousands, pass decimal=","; decimal="." silences this'
+                )
     return "."
 
 
@@ -254,7 +261,7 @@ def _warn_of_units(cells: Cells) -> None:
         return
     at = int((kinds == NUMBERISH).argmax())
     cell = cells.strings[at].as_py()
-    if re.match(r"[<>~]?[-+−]?\d*[.,]\d+(?![.,\d])", cell) or (
+    if re.match(r"[<>~(]?[-+−]?\d*[.,]\d+(?![.,\d])", cell) or (
         " " in cell and _trailing_unit(cell)
     ):
         warn(f"{cells.where(at)} is not a number; the column stays text until that is corrected")

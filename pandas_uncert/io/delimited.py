@@ -12,10 +12,19 @@ import pyarrow.compute as pc
 
 from pandas_uncert.io import limits
 from pandas_uncert.io.grid import Block, Grid, assemble, block_from_rows
-from pandas_uncert.io.separator import SINGLE, SPACES, Span, find_separator, spans, usual_width
+from pandas_uncert.io.separator import (
+    SINGLE,
+    SPACES,
+    Span,
+    find_separator,
+    spans,
+    usual_width,
+    without_padding_tabs,
+)
 
 _EDGE_BYTES = 2**13
 _BLOCK_BYTES = 2**22
+_FORTRAN_POWER = re.compile(rb"D(?<=[0-9]D)(?=[-+][0-9]{2,3}(?![^\s,;]))")
 
 
 def read_text(data: bytes, sep: str | None, decimal: str | None) -> tuple[Grid, str]:
@@ -23,8 +32,11 @@ def read_text(data: bytes, sep: str | None, decimal: str | None) -> tuple[Grid, 
     if declared := re.match(rb'"?sep=(.)"?[,;\t ]*\n', data, re.IGNORECASE):
         sep = declared[1].decode() if sep is None else sep
         data = data[declared.end() - 1 :]
-    width = 0
+    if _FORTRAN_POWER.search(data, 0, 2**16):
+        data = _FORTRAN_POWER.sub(b"E", data)
+    data, width = _with_corner(data), 0
     if sep is None:
+        data = without_padding_tabs(data)
         sep, width = find_separator(data, decimal)
     elif sep in (SPACES, r"\s+"):
         sep, width = SPACES, usual_width(data)
@@ -40,6 +52,16 @@ def read_text(data: bytes, sep: str | None, decimal: str | None) -> tuple[Grid, 
         blocks.append(block or _split_lines(piece, sep, width, line))
         line += count
     return assemble(blocks, limits.MAX_TEXT_CELLS), sep
+
+
+def _with_corner(data: bytes) -> bytes:
+    """R quotes the names of rows and columns, and writes nothing above those of the rows."""
+    found = re.match(rb'("[^"\n]*"(?:[ \t;]"[^"\n]*")*)\n"[^"\n]*"([ \t;])(.*)', data[: 2**16])
+    if found is None:
+        return data
+    cells = re.sub(rb'"[^"]*"', b"", found[3]).count(found[2]) + 1
+    numbered = found[0].startswith(b'"1"', found.end(1) + 1)
+    return b'""' + found[2] + data if numbered and found[1].count(b'"') == 2 * cells else data
 
 
 def _cuts(data: bytes) -> list[int]:

@@ -53,6 +53,12 @@ class Grid:
             self._rows[index] = [column[index].as_py() for column in self.columns]
         return self._rows[index]
 
+    def blank(self, columns: np.ndarray) -> None:
+        self.kinds[columns] = EMPTY
+        for at in columns:
+            self.columns[at] = pa.repeat(pa.scalar("", pa.large_string()), len(self))
+        self._rows.clear()
+
     def text(self, index: int) -> str:
         return " ".join(cell for cell in self.row(index) if cell)
 

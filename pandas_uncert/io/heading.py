@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pandas_uncert.io.grid import NUMBER, WORD, Grid
+from pandas_uncert.io.grid import EMPTY, NUMBER, WORD, Grid
 from pandas_uncert.io.separator import spans
 from pandas_uncert.io.spreadsheet_safety import unguard
 from pandas_uncert.io.units import is_unit, unbracket
@@ -22,6 +22,11 @@ _SETTING = re.compile(
     re.IGNORECASE,
 )
 _SYMBOLS = (*"ACFHJKLMNSTVWdghlm", "min", "count", "counts", "day", "in")
+_FAILURE = re.compile(
+    r"\S{0,3}[.,]\d+|err(?:or|eur)?|ovld|over(?:load|flow|range)|broken|fail(?:ed)?|invalid|lost"
+    r"|time ?out|missing|n\.? ?d\.?|fehler|defekt|raté|[?*]+",
+    re.IGNORECASE,
+)
 _BRACKETS = str.maketrans("（）［］\u00a0", "()[] ")
 
 
@@ -30,6 +35,7 @@ class Heading:
     names: list[str]  # per column of the grid; empty where there is none
     row: int | None  # of the names
     unit_row: int | None
+    last: int = -1  # its lowest row
 
 
 def is_setting(cells: Sequence[str]) -> bool:
@@ -44,13 +50,24 @@ def is_setting(cells: Sequence[str]) -> bool:
     )
 
 
+def is_failure(cells: Sequence[str]) -> bool:
+    """Whether these words stand where readings failed or were mistyped, and so name nothing."""
+    alike = len(cells) > 1 and len(set(cells)) == 1 and cells[0].isalpha() and len(cells[0]) > 2
+    return (alike and not is_unit(cells[0]) and cells[0].islower()) or all(
+        map(_FAILURE.fullmatch, cells)
+    )
+
+
 def is_unit_row(cells: Sequence[str]) -> bool:
     texts = [text for text in _uncomment(cells) if not _NO_UNIT.fullmatch(text)]
     known = [unbracket(text) is not None or is_unit(text) for text in texts]
     short = all(len(text) <= 12 for text, unit in zip(texts, known, strict=True) if not unit)
-    # Most one-letter units are also the symbols of quantities, so half of them prove nothing.
-    telling = any(unit and text not in _SYMBOLS for text, unit in zip(texts, known, strict=True))
-    return short and sum(known) + telling / 2 > len(texts) / 2
+    return short and sum(known) + _has_evident_unit(texts) / 2 > len(texts) / 2
+
+
+def _has_evident_unit(cells: Sequence[str]) -> bool:
+    """Most one-letter units are also the symbols of quantities, and prove nothing."""
+    return any(unbracket(c) is not None or (is_unit(c) and c not in _SYMBOLS) for c in cells)
 
 
 def read_heading(
@@ -59,28 +76,35 @@ def read_heading(
     """`row` holds the names if the user `told` so; otherwise it is the heading's lowest row."""
     if row is None:
         return _from_comment(grid, start, used)
-    unit_row = None
+    unit_row, last = None, row
     if told:
         # "A, NA" is a row of data: units stand over numbers.
         over_numbers = row + 1 < len(grid) and (grid.kinds[numeric, row + 1] > NUMBER).any()
         if over_numbers and _are_units(grid, row + 1, row):
             unit_row = row + 1
-    elif row > 0 and _are_units(grid, row, row - 1) and not _only_bracketed(grid, row - 1):
+    elif row > 0 and _are_units(grid, row, row - 1) and not _units_on_top(grid, row):
         row, unit_row = row - 1, row
     elif row + 1 < len(grid) and _units_beside_settings(grid, row + 1):
         unit_row = row + 1
     if unit_row is None and row > 0 and _are_units(grid, row - 1, row, above=True):
         unit_row = row - 1
+        if not told and row > 1 and _describes(grid, row, row - 2, used):
+            row -= 2
 
     names = [_tidy(cell) for cell in _uncomment(grid.row(row))]
     if row > 0 and unit_row != row - 1:
         names = _with_groups(names, [_tidy(cell) for cell in grid.row(row - 1)])
     if unit_row is None:
-        return Heading([bracket_unit(name, names) for name in names], row, None)
+        return Heading([bracket_unit(name, names) for name in names], row, None, last)
+    last = max(last, unit_row)
+    # Under the units, some programs comment on each column but the first.
+    below = grid.kinds[used, min(last + 1, len(grid) - 1)]
+    if len(below) > 1 and below[0] == EMPTY and NUMBER not in below and WORD in below:
+        last += 1
     units = _uncomment(grid.row(unit_row))
     for at in np.flatnonzero(grid.kinds[:, unit_row] != NUMBER):
         names[at] = with_unit(names[at], _tidy(units[at]))
-    return Heading(names, row, unit_row)
+    return Heading(names, row, unit_row, last)
 
 
 def with_unit(name: str, unit: str) -> str:
@@ -117,12 +141,27 @@ def _tidy(cell: str) -> str:
 
 def _uncomment(cells: Sequence[str]) -> list[str]:
     """Take the comment sign off a heading. A column may also be called "#" or "# of turns"."""
-    first = re.sub(r"^(?:#+ *(?!of )|% +(?!\w+ )|// *)(?=[^\s#])", "", cells[0]) if cells else ""
+    first = (
+        re.sub(
+            r"^(?:#+ *(?!of )|% +(?!\w+ |T$|RH|(?i:yield|err|trans|abs|mass|diff))|// *)(?=[^\s#])",
+            "",
+            cells[0],
+        )
+        if cells
+        else ""
+    )
     return [first, *cells[1:]]
 
 
 def _only_bracketed(grid: Grid, row: int) -> bool:
     return all(unbracket(cell) is not None for cell in _uncomment(grid.row(row)) if cell)
+
+
+def _units_on_top(grid: Grid, row: int) -> bool:
+    """Of two rows that could both be units, whether the upper one is the more evident."""
+    upper = _uncomment(grid.row(row - 1))
+    evident = all(map(is_unit, filter(None, upper))) and _has_evident_unit(upper)
+    return _only_bracketed(grid, row - 1) or (evident and not _has_evident_unit(grid.row(row)))
 
 
 def _are_units(grid: Grid, row: int, names: int, above: bool = False) -> bool:
@@ -147,6 +186,15 @@ def _are_units(grid: Grid, row: int, names: int, above: bool = False) -> bool:
     return sum(map(bool, labels)) > 1 or (
         " " not in grid.text(names) and len(grid.text(names)) < 12
     )
+
+
+def _describes(grid: Grid, row: int, names: int, used: np.ndarray) -> bool:
+    """Whether `row`, under the units, only describes the columns that the row above them names."""
+    upper, lower = ([grid.row(r)[at] for at in np.flatnonzero(used)] for r in (names, row))
+    if (grid.kinds[used, names] != WORD).any() or len(set(upper)) < len(upper) or is_setting(upper):
+        return False
+    symbols = max(map(len, upper)) <= 4 < max(map(len, lower))
+    return symbols or not lower[0] or len(set(lower)) < len(lower)
 
 
 def _units_beside_settings(grid: Grid, row: int) -> bool:
@@ -175,14 +223,16 @@ def _from_comment(grid: Grid, start: int, used: np.ndarray) -> Heading:
 
 def _with_groups(names: list[str], groups: list[str]) -> list[str]:
     """Use a row of group names, as in "Run 1, , Run 2, ", where the names alone will not do."""
-    if sum(map(bool, groups)) < 2 or all(groups) or is_setting(groups):
+    if sum(map(bool, groups)) < 2 or is_setting(groups):
         return names
     named = [name for name in names if name]
     repeated = len(set(named)) < len(named)
+    if all(groups) and not (repeated and len(groups) > 2):
+        return names
     joined, group = [], ""
     for name, above in zip(names, groups, strict=True):
         group = above or group
-        grouped = repeated and name and named.count(name) > 1
+        grouped = (repeated and name and named.count(name) > 1) or (above and unbracket(name))
         joined.append(f"{group} {name}".strip() if grouped else name or above)
     return joined
 
@@ -192,13 +242,18 @@ def bracket_unit(name: str, names: list[str]) -> str:
     found = re.fullmatch(r"(.+?)(?: in | en | ?/ ?)(.+)", name) if len(name) < 200 else None
     if found is None:
         return name
+    # In "Uncertainty in m / g", m is the mass if another column says so.
+    if of := re.fullmatch(r"((?:Unc|Err|Abs|Inc)[\w ]+ [ie]n (\w+))(?: ?/ ?(.+))?", name, re.I):
+        symbol = rf"(?:.* )?(?<! [ie]n ){of[2]}(?: ?[(\[/].*| [ie]n .*)?"
+        if any(re.fullmatch(symbol, other) for other in names if other != name):
+            return f"{of[1]} ({of[3]})" if of[3] and is_unit(of[3]) else name
     quantity, unit = found[1], unbracket(found[2]) or found[2]
     unclosed = quantity.count("(") != quantity.count(")") or "[" in quantity
     if unclosed or not is_unit(unit):
         return name
     others = {re.split(r" ?[(\[/]", other)[0] for other in names if other != name}
     if "/" not in name:
-        return name if unit in names else f"{quantity} ({unit})"
+        return name if unit in names else f"{quantity.rstrip(',')} ({unit})"
     # Leave ratios alone: U/V beside a column V, 1/T, and units such as km/h.
     ratio = unit in names or {quantity, unit} <= others or quantity.isdigit() or name == "m/s"
     if unit == found[2] and (ratio or (len(quantity) > 1 and is_unit(quantity))):

@@ -10,7 +10,7 @@ import numpy as np
 
 from pandas_uncert.core.warning import warn
 from pandas_uncert.io.grid import EMPTY, MISSING, NUMBER, NUMBERISH, WORD, Grid
-from pandas_uncert.io.heading import is_setting, is_unit_row
+from pandas_uncert.io.heading import is_failure, is_setting, is_unit_row
 
 # Each of these rows costs a Python step; beyond them, odd rows stay in the table and are reported.
 MAX_ODD_ROWS = 300
@@ -97,7 +97,7 @@ def _blank_side_settings(grid: Grid) -> None:
             continue
         unnamed = valued[rows[0]] or kinds[1, rows[0]] == NUMBER
         if unnamed and (kinds[0, rows] == WORD).all() and (kinds[1, rows] == NUMBER).any():
-            grid.kinds[block] = EMPTY
+            grid.blank(block)
 
 
 def _without_numbers(grid: Grid, header: int | bool | None) -> Table:
@@ -178,9 +178,10 @@ def _header_above(
         under_names = row > top and (grid.kinds[used, row - 1] == WORD).all()
         if title and under_names and named.any() and is_unit_row(grid.row(row)):
             return row  # only one column has a unit
-        if title or not named.any():
+        failed = under_names and _failed(grid, row, numeric) and not is_setting(grid.row(row - 1))
+        if title or failed or not named.any():
             continue
-        if (kinds[numeric] == WORD).any() and (named.all() or is_unit_row(grid.row(row))):
+        if ((kinds[numeric] == WORD).any() and named.all()) or is_unit_row(grid.row(row)):
             comment = grid.row(row)[filled[0]].startswith("#")
             if not found or not (comment or is_setting(grid.row(row))):
                 # A comment between the names and the data yields to the names.
@@ -190,6 +191,11 @@ def _header_above(
         if named.mean() >= 0.5 or len(filled) > 1:
             found.append((len(filled), row))
     return max(found)[1] if found else None
+
+
+def _failed(grid: Grid, row: int, numeric: np.ndarray) -> bool:
+    cells = [grid.row(row)[at] for at in np.flatnonzero(numeric & (grid.kinds[:, row] > MISSING))]
+    return is_failure(cells)
 
 
 def _plain_names_above(grid: Grid, row: int, top: int, numeric: np.ndarray) -> bool:
@@ -210,7 +216,14 @@ def _numbered_names(grid: Grid, rows: np.ndarray, numeric: np.ndarray) -> bool:
     first, *later = ([grid.row(row)[at] for at in np.flatnonzero(numeric)] for row in rows[:3])
     if not all(re.fullmatch("[0-9]{1,4}", cell) for cell in first):
         return False
+    whole = [
+        cells for cells in (first, *later) if all(re.fullmatch("[0-9]{1,9}", c) for c in cells)
+    ]
     rising = all(int(a) < int(b) for a, b in pairwise(first))
+    counting = [{int(b) - int(a) for a, b in pairwise(cells)} == {1} for cells in whole]
+    trials_or_years = (len(first) > 2 and first[0] == "1") or 1900 < int(first[0]) < 2100
+    if trials_or_years and counting[0] and not any(counting[1:]):
+        return True
     return rising and not any(cell.isdigit() for cells in later for cell in cells)
 
 
@@ -231,6 +244,8 @@ def _continues(grid: Grid, table: Table, segment: Table) -> bool:
     headless = table.header is None or is_setting(grid.row(table.header))
     if headless and (table.keyed or table.size == 1):
         return False
+    if table.keyed and table.size > 1 and segment.numeric[np.argmax(table.used)]:
+        return False  # settings, and then the data
     known = table.used if table.header is None else table.used | (grid.kinds[:, table.header] > 0)
     if segment.header is None:
         return not (segment.numeric & ~known).any() and (table.keyed or not segment.keyed)
@@ -241,6 +256,8 @@ def _continues(grid: Grid, table: Table, segment: Table) -> bool:
         return False
     kinds = grid.kinds[segment.numeric, segment.header]
     words = {cells[at] for at in np.flatnonzero(segment.numeric)}
+    if _failed(grid, segment.header, segment.numeric):
+        return True
     return len(words) == 1 or bool((kinds != WORD).sum() * 2 >= len(kinds)) or MISSING in kinds
 
 
@@ -249,7 +266,11 @@ def _is_aside(grid: Grid, table: Table, main: Table) -> bool:
     width, main_width = table.used.sum(), main.used.sum()
     if table.header is None or is_setting(grid.row(table.header)):
         return table.keyed or table.size == 1 or (width < main_width and table.size < main.size)
-    listed = table.keyed and width <= 3 and not _one_quantity(grid, table, table.header)
+    names = [grid.row(table.header)[at] for at in np.flatnonzero(table.numeric)]
+    by_channel = len(names) > 1 and len(set(names)) == 1  # "Unit, V, V" is one more setting
+    listed = table.keyed and (
+        by_channel or (width <= 3 and not _one_quantity(grid, table, table.header))
+    )
     if listed and (not main.keyed or main_width > width):
         return table.start < main.start or table.size < main.size
     differs = main.header is None or grid.row(table.header) != grid.row(main.header)

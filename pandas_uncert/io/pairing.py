@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
@@ -41,6 +42,7 @@ def _around(word: str, glued: str = "(?!)") -> list[str]:
 _CERTAIN = [
     *_around(f"(?i:{_UNCERTAINTY})"),
     *_around(rf"u(?:_?c)?|{_SIGN}"),
+    r"±(?P<of>.+)",
     *_around(f"(?i:{_ERROR})", glued="σ|[eE]rr(?:or)?"),
 ]
 # Differences, spreads and expanded uncertainties are written like this too.
@@ -73,6 +75,12 @@ def _take_apart(label: str) -> _Name:
     return _Name(stem, unit, aliases)
 
 
+def _symbol(name: str) -> str:
+    """The m of `Masse m` or `Mass, m`."""
+    found = re.fullmatch(r"([^\W\d_][\w' -]{2,40}),? ([^\W\d_](?:\d|_\w+)?)", name)
+    return found[2] if found and not re.match(f"(?i){_UNCERTAINTY}|{_ERROR}", found[1]) else ""
+
+
 class _Pairing:
     def __init__(self, columns: list[Column], names: list[str], percent_formats: bool) -> None:
         self.columns = columns
@@ -80,7 +88,11 @@ class _Pairing:
         self.labels = names
         self.percent_formats = percent_formats
         self.known: dict[str, list[int]] = {}
+        symbols = [_symbol(name.stem) for name in self.names]
+        counts = Counter([*symbols, *(alias for name in self.names for alias in name.aliases)])
         for at, name in enumerate(self.names):
+            if symbols[at] and counts[symbols[at]] == 1:
+                name.aliases.add(symbols[at])
             for alias in name.aliases:
                 self.known.setdefault(alias, []).append(at)
                 if len(alias) > 2:

@@ -16,7 +16,7 @@ SINGLE = ""  # one column
 _TOKEN = re.compile(r'"[^"]*"|[^ \t]+')
 _WIDE_TOKEN = re.compile(r'"[^"]*"|[^ \t]+(?: [^ \t]+)*')
 _JOINERS = ("±", "+/-", "+-", "/", "in")
-_SAMPLED_LINE, _SAMPLED_BYTES = 100_000, 50_000
+_SAMPLED_LINE, _SAMPLED_BYTES, _TYPED_BYTES = 100_000, 50_000, 2**16
 
 Span = tuple[int, int]
 
@@ -62,6 +62,20 @@ def find_separator(data: bytes, decimal: str | None) -> tuple[str, int]:
             'pass decimal="," for one column, or sep="," for two'
         )
     return best, scores[best][1]
+
+
+def without_padding_tabs(data: bytes) -> bytes:
+    """In a table typed by hand, a run of tabs lines up the columns and holds no empty cell."""
+    if len(data) > _TYPED_BYTES or not re.search(rb"\t *\t", data):
+        return data
+    rows = [[cell.strip() for cell in line.split("\t")] for line in data.decode().split("\n")]
+    filled = [row for row in rows if sum(map(bool, row)) > 1]
+    first = next((at for at, row in enumerate(filled) if any(map(_is_value, row))), 0)
+    places = {tuple(at for at, cell in enumerate(row) if cell) for row in filled[first - 1 :]}
+    # Each row has one cell for each name, but not in the same places.
+    if not first or len(places) < 2 or len(set(map(len, places))) > 1:
+        return data
+    return "\n".join("\t".join(filter(None, row)) for row in rows).encode()
 
 
 def usual_width(data: bytes) -> int:

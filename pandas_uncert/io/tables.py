@@ -32,8 +32,7 @@ def extract(grid: Grid, sep: str | None, decimal: str | None, header: int | bool
     told = row is not None and row is not False
     table = find_table(grid, row)
     heading = read_heading(grid, table.header, table.start, table.used, table.numeric, told)
-    if heading.unit_row is not None:
-        table.start = max(table.start, heading.unit_row + 1)
+    table.start = max(table.start, heading.last + 1)
     rows = data_rows(grid, table, keep_totals=told)
     inside = np.zeros(len(grid), bool)
     inside[rows] = True
@@ -51,7 +50,7 @@ def extract(grid: Grid, sep: str | None, decimal: str | None, header: int | bool
         names = [with_unit(n or c.label, c.unit) for n, c in zip(names, cells, strict=True)]
         for column, label in zip(cells, unique_labels(names), strict=True):
             column.label = label
-    mark = decimal or find_decimal(cells)
+    mark = decimal or find_decimal(cells, sep)
     columns = [convert(column, mark, told=decimal is not None) for column in cells]
     return Extract(columns, names, kept, rows, heading, mark)
 
@@ -94,7 +93,7 @@ def _check_heading(grid: Grid, table: Table, heading: Heading) -> None:
         numbers = []  # typed as text
     if numbers and (kinds[0] == NUMBER or not all(number.isdigit() for number in numbers)):
         warn(f"line {line} was taken for the names; if it is data, pass header=False")
-    elif row and table.numeric.sum() == 1 and table.used.sum() > 1:
+    elif row and table.numeric.sum() < table.used.sum() and len(set(cells)) == len(cells):
         above = grid.kinds[:, row - 1]
         alike = ((above == WORD) == (kinds == WORD)).all() and (above == WORD).sum() > 1
         if alike and not is_setting(grid.row(row - 1)) and not grid.text(row - 1).startswith("#"):

@@ -14,17 +14,20 @@ _PREFIXED = re.compile(
 )
 _OTHERS = re.compile(
     r"[%‰°hdÅ]|°[CF]|deg[CF]?|pp[mb]|min|hr|yr|m?sec|dB[mV]?|rpm|atm|psi|m?Torr|mmHg|in|ft|lb"
-    r"|cp[sm]|a\.u\.|au|m?AU|arb\.|px"
+    r"|cp[sm]|a\.u\.|au|m?AU|arb\.|px|[NF]TU|PSU|k?Oe|emu|Imp|cts|% ?(?:RH|rH|T)|(?:wt|vol)\.? ?%"
+    r"|[dD]eg\.? [CF]|arb\. units?|(?:hh:)?mm:ss|hh:mm|u\.a\.|tr|ppt|amu|[mμ]?Ci|[VA](?:DC|AC|pp|rms)"
 )
 _WORDS = re.compile(
     r"(?:nano|micro|milli|centi|kilo|mega)?(?:sec(?:ond|onde|unde)?|minute|hour|day|volt|amp(?:ere|ère)?"
     r"|met(?:er|re)|gram(?:me)?|kelvin|celsius|degree|radian|newton|pascal|joule|watt|ohm|hertz"
-    r"|tesla|lit(?:er|re)|count|pixel|percent)s?",
+    r"|tesla|lit(?:er|re)|count|pixel|percent|gauss|grad|degré|mètre|sekunden?|minuten"
+    r"|stunden|heure|segundo|grado|metro|secondi|gradi|metri)s?",
     re.IGNORECASE,
 )
 # Differentials far more often than deci-units.
 _UNLIKELY = re.compile("d[A-KM-Zgsl]")
 _FACTOR = re.compile(r"(?P<symbol>[^\d^+-]+?)\^?(?P<power>[+-]?\d)?")
+_SCALE = re.compile(r"[×x*]? ?(?:10(?:\^|(?=[-+]))|1[eE])\(?([-+]?\d{1,2})\)?[ ·*]*")
 _BRACKETED = re.compile(r"\((.*)\)|\[(.*)\]", re.DOTALL)
 
 
@@ -35,7 +38,7 @@ def unbracket(text: str) -> str | None:
 
 
 def is_unit(text: str) -> bool:
-    factors = _factors(text.removeprefix("1/"))
+    factors = _factors(_unscaled(text)[1].removeprefix("1/"))
     return bool(factors) and all(
         (symbol == "dB" or not _UNLIKELY.fullmatch(symbol))
         and (
@@ -49,18 +52,26 @@ def is_unit(text: str) -> bool:
 
 def power_between(unit: str, target: str) -> int | None:
     """The n for which a step of 1 `unit` is 10**n `target`, if only prefixes set them apart."""
+    (scale, unit), (target_scale, target) = _unscaled(unit), _unscaled(target)
+    total = scale - target_scale
     if unit.replace(" ", "") == target.replace(" ", ""):
-        return 0
+        return total
     ours, theirs = _factors(unit.replace("1/", "/")), _factors(target.replace("1/", "/"))
     if not ours or len(ours) != len(theirs):
         return None
-    total = 0
     for (symbol, power), (other, other_power) in zip(ours, theirs, strict=True):
         (prefix, base), (other_prefix, other_base) = _split_prefix(symbol), _split_prefix(other)
         if power != other_power or _same(base) != _same(other_base):
             return None
         total += (prefix - other_prefix) * power
     return total
+
+
+def _unscaled(unit: str) -> tuple[int, str]:
+    """`10⁻³ m` as (-3, "m")."""
+    text = unicodedata.normalize("NFKC", re.sub("(?<=10)(?=[⁻⁰¹²³⁴-⁹])", "^", unit[:50]))
+    found = _SCALE.match(text.replace("−", "-"))
+    return (int(found[1]), text[found.end() :]) if found else (0, unit)
 
 
 def _same(base: str) -> str:
@@ -78,6 +89,7 @@ def _factors(unit: str) -> list[tuple[str, int]]:
     if len(unit) > 40:
         return []
     unit = unicodedata.normalize("NFKC", unit.replace("º", "°")).replace("−", "-")
+    unit = re.sub("^[ei]n (?=.)", "", unit)  # U (en V)
     factors = []
     for below, part in enumerate(unit.split("/")):
         for factor in [part] if _OTHERS.fullmatch(part) else re.findall(r"[^\s·⋅*.()]+", part):

@@ -21,6 +21,11 @@ _LAYOUTS = {
     "siunitx": ((r"\num{", r" \pm ", "}"), (r"\num{", r" \pm ", " e#}")),
 }
 _LATEX_WORDS = {"NaN": r"\mathrm{NaN}", "inf": r"\infty", "-inf": r"-\infty"}
+_LATEX_ESCAPES = str.maketrans(
+    {sign: f"\\{sign}" for sign in "&%$#_{}"}
+    | {"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}"}
+    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
+)
 # With no u to round to: every digit of an exact value bar float noise, fewer of a doubtful one.
 _EXACT_DIGITS, _UNKNOWN_DIGITS = 15, 8
 _FLOAT_DIGITS = 17
@@ -137,6 +142,17 @@ def align_on_sign(texts: Sequence[str]) -> list[str]:
     tails = [len(text) - text.find(" ±") if " ±" in text else 0 for text in texts]
     longest = max(tails, default=0)
     return [text + " " * (longest - tail) for text, tail in zip(texts, tails, strict=True)]
+
+
+def escape_latex(text: str) -> str:
+    r"""Text that LaTeX prints as it is.
+
+    >>> print(escape_latex("yield_1 (%)"))
+    yield\_1 (\%)
+    """
+    escaped = text.translate(_LATEX_ESCAPES)
+    # After the \\ that ends a table's row, [ and * would be read as its arguments.
+    return "{}" + escaped if escaped.lstrip().startswith(("[", "*")) else escaped
 
 
 def common_exponent(leading: int, place: int) -> int:

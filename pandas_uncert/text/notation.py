@@ -11,7 +11,8 @@ MISSING = (
     *("", "na", "n/a", "n.a.", "nan", "-nan", "<na>", "null", "none", "-", "--", "---", "–", "—"),
     *("−", "#n/a", "#na", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!", "#nv"),
     *("#wert!", "#zahl!", "#bezug!", "#valeur!", "#nombre!", "#nom?", "#n/d", "#¡div/0!"),
-    *("#¡valor!", "#¡num!", "#¡ref!", "#valore!", "#rif!"),
+    *("#¡valor!", "#¡num!", "#¡ref!", "#valore!", "#rif!", "#spill!", "#calc!"),
+    *("nan(ind)", "-nan(ind)", "1.#qnan", "-1.#qnan", "-1.#ind"),
 )
 
 SPACES = " \t\r\n\u00a0\u2007\u2009\u202f"

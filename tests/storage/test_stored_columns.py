@@ -108,7 +108,6 @@ def test_own_and_shared_errors_stay_apart(name, form, tmp_path):
     assert_allclose(after.unc.u, before.unc.u)
 
 
-@pytest.mark.skipif(int(pa.__version__.split(".")[0]) < 17, reason="older pyarrow crashes on it")
 def test_no_rows(tmp_path):
     d = readings()
     for form in FORMATS:
