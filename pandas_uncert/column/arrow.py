@@ -93,16 +93,7 @@ def to_arrow(q: Quantities, wanted: Any = None) -> pa.Array:
 
 
 def _write_links(terms: Terms, size: int) -> pa.Array:
-    parts = [term.expand(size) for term in terms]
-    links = Links.join(parts)
-    # Sums are numbered apart, so that they never join another file's single errors in one term.
-    factored = np.array([term.factored for term in terms], dtype=bool)
-    numbers = np.where(factored, -np.cumsum(factored), np.cumsum(~factored) - 1).astype(np.int32)
-    numbers = np.repeat(numbers, [len(part.rows) for part in parts])
-    if len(parts) > 1:
-        order = np.argsort(links.rows, kind="stable")
-        links, numbers = links.select(order), numbers[order]
-
+    links, numbers = _in_row_order(terms, size)
     pool = pool_of(terms)
     which = pool.locate(links.errors)
     used = np.flatnonzero(np.bincount(which))
@@ -127,6 +118,23 @@ def _write_links(terms: Terms, size: int) -> pa.Array:
     return pa.LargeListArray.from_arrays(
         offsets, pa.StructArray.from_arrays(fields, fields=list(_LINK))
     )
+
+
+def _in_row_order(terms: Terms, size: int) -> tuple[Links, np.ndarray]:
+    """The links, and the number of the term that each belongs to."""
+    # Sums are numbered apart, so that they never join another file's single errors in one term.
+    factored = np.array([term.factored for term in terms], dtype=bool)
+    numbers = np.where(factored, -np.cumsum(factored), np.cumsum(~factored) - 1).astype(np.int32)
+    parts = [term.expand(size) for term in terms]
+    lengths = [len(part.rows) for part in parts]
+    if len(parts) < 2:
+        return Links.join(parts), np.repeat(numbers, lengths)
+    if not factored.any() and min(lengths) == size:
+        fields = (np.stack(field, axis=1).ravel() for field in zip(*parts, strict=True))
+        return Links(*fields), np.tile(numbers, size)
+    links = Links.join(parts)
+    order = np.argsort(links.rows, kind="stable")
+    return links.select(order), np.repeat(numbers, lengths)[order]
 
 
 def _nullable(values: np.ndarray, null: np.ndarray) -> pa.Array:

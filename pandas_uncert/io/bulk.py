@@ -69,9 +69,9 @@ def _read(
 ) -> Extract:
     size = file.size()
     _require(size >= MIN_BYTES)
-    start = file.read_at(100, 0)
+    start = file.read_at(_EDGE_BYTES, 0)
     _require(not is_workbook(start))
-    if b"\0" in start:  # UTF-16
+    if b"\0" in start[:100] or b"\n" not in start:  # UTF-16, or the line ends of an old Mac
         file, encoding = pa.BufferReader(decode(file.read_at(size, 0), encoding)[0]), "utf-8"
         size = file.size()
         _require(size >= 2 * _EDGE_BYTES)
@@ -114,13 +114,15 @@ def _read(
         offset, length = 0, file.size()
     for types, missing in attempts:
         stream = file.get_stream(offset, length)
+        if pa.large_string() in types and not encoding.lower().startswith("utf-8"):
+            stream = pa.transcoding_input_stream(stream, encoding, "utf-8")
         with suppress(pa.ArrowInvalid):
             table = _parse(stream, types, missing, sep or "\x01", found.decimal)
             break
     else:
         raise _Irregular
 
-    middles = _data_rows([table.column(at) for at in found.positions], missing == [""], encoding)
+    middles = _data_rows([table.column(at) for at in found.positions], missing == [""])
     found.columns = [
         Column(column.label, _splice(column, middle, before))
         for column, middle in zip(found.columns, middles, strict=True)
@@ -170,16 +172,16 @@ def _splice(column: Column, middle: pa.ChunkedArray, before: int) -> Any:
     return as_series(pa.chunked_array([ends[:before], *middle.chunks, ends[before:]]))
 
 
-def _clean(cells: pa.Array, encoding: str) -> pa.Array:
+def _clean(cells: pa.Array) -> pa.Array:
     """Text as the ordinary reader would give it."""
     bounds, data = buffers(cells)
     raw, lengths = data[bounds[0] : bounds[-1]].tobytes(), np.diff(bounds)
     _require(lengths.max(initial=0) <= limits.MAX_CELL_LENGTH)
     _require(not any(sign in raw for sign in (b"\0", b"\n", b"\r", b'"')))
     _require(b"'" not in raw or not pc.any(pc.starts_with(cells, "'")).as_py())
-    if not raw.isascii():
-        _require(encoding.lower().startswith("utf-8") and not matches(cells, COMBINING).any())
-    if b" " in raw or b"\t" in raw or not raw.isascii():
+    _require(raw.isascii() or not matches(cells, COMBINING).any())
+    ends = data.take([bounds[:-1], bounds[1:] - 1], mode="clip") if raw else data[:0]
+    if ((ends <= ord(" ")) | (ends > 127)).any():
         cells = pc.utf8_trim(cells, notation.SPACES)
         lengths = np.diff(buffers(cells)[0])
     if lengths.all():
@@ -187,15 +189,11 @@ def _clean(cells: pa.Array, encoding: str) -> pa.Array:
     return pc.if_else(pa.array(lengths == 0), pa.scalar(None, cells.type), cells)
 
 
-def _data_rows(
-    columns: list[pa.ChunkedArray], null_is_empty: bool, encoding: str
-) -> list[pa.ChunkedArray]:
+def _data_rows(columns: list[pa.ChunkedArray], null_is_empty: bool) -> list[pa.ChunkedArray]:
     """The columns with their text cleaned, and without blank rows."""
     is_text = [column.type == pa.large_string() for column in columns]
     columns = [
-        pa.chunked_array([_clean(c, encoding) for c in column.chunks], column.type)
-        if text
-        else column
+        pa.chunked_array([_clean(c) for c in column.chunks], column.type) if text else column
         for column, text in zip(columns, is_text, strict=True)
     ]
     numeric = [column for column, text in zip(columns, is_text, strict=True) if not text]

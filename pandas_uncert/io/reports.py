@@ -19,7 +19,7 @@ def format_frame(
     decimal: str | None,
     k: float,
 ) -> pd.DataFrame:
-    """The LaTeX styles also escape all other text: `to_latex` can only escape every cell or none."""
+    """The LaTeX styles also escape all other text: `to_latex` escapes every cell or none."""
     latex = style in ("latex", "siunitx")
 
     def escaped(item: Any) -> Any:

@@ -15,7 +15,8 @@ _PREFIXED = re.compile(
 _OTHERS = re.compile(
     r"[%‰°hdÅ]|°[CF]|deg[CF]?|pp[mb]|min|hr|yr|m?sec|dB[mV]?|rpm|atm|psi|m?Torr|mmHg|in|ft|lb"
     r"|cp[sm]|a\.u\.|au|m?AU|arb\.|px|[NF]TU|PSU|k?Oe|emu|Imp|cts|% ?(?:RH|rH|T)|(?:wt|vol)\.? ?%"
-    r"|[dD]eg\.? [CF]|arb\. units?|(?:hh:)?mm:ss|hh:mm|u\.a\.|tr|ppt|amu|[mμ]?Ci|[VA](?:DC|AC|pp|rms)"
+    r"|[dD]eg\.? [CF]|arb\. units?|(?:hh:)?mm:ss|hh:mm|u\.a\.|tr|ppt|amu|[mμ]?Ci"
+    r"|[VA](?:DC|AC|pp|rms)"
 )
 _WORDS = re.compile(
     r"(?:nano|micro|milli|centi|kilo|mega)?(?:sec(?:ond|onde|unde)?|minute|hour|day|volt|amp(?:ere|ère)?"
@@ -86,7 +87,7 @@ def _split_prefix(symbol: str) -> tuple[int, str]:
 
 def _factors(unit: str) -> list[tuple[str, int]]:
     """`kg/m³` as [("kg", 1), ("m", -3)]; empty if the text is not of that form."""
-    if len(unit) > 40:
+    if len(unit) > 40 or re.search(r"\w \(", unit):  # m (g) is a label
         return []
     unit = unicodedata.normalize("NFKC", unit.replace("º", "°")).replace("−", "-")
     unit = re.sub("^[ei]n (?=.)", "", unit)  # U (en V)

@@ -81,7 +81,7 @@ def test_a_row_of_failed_readings_stays_a_row(row, failed):
     ("text", "message"),
     [
         ("U\noverload\n2.5\n3.5\n", "row 0"),
-        ("name,U,I\nA,foo,bar\nB,2.5,1\nC,3.5,2\n", "header=0"),
+        ("name,U,I\nA,foo,baz\nB,2.5,1\nC,3.5,2\n", "header=0"),
         ("name,U,note\nB,2.5,\nC,3.5,\n\nD,,spilled\n", "line 5"),
         ("t,U\n1,2.5\n2,3.5\n\n3x,4.5x\n", "line 5"),
         ("n;x\n950;3\n1.350;4\n", "groups thousands"),

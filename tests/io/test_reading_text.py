@@ -316,6 +316,13 @@ def test_a_long_file_of_aligned_columns(long_table, encoding):
     pd.testing.assert_frame_equal(back, frame, check_exact=True)
 
 
+@pytest.mark.parametrize(("encoding", "end"), [("cp1252", "\r\n"), ("mac_roman", "\r")])
+def test_a_long_file_in_a_code_page(long_table, encoding, end):
+    text = long_table.to_csv(index=False, lineterminator=end).replace("c d", " c d ")
+    back = read(text.encode(encoding))
+    pd.testing.assert_frame_equal(back, long_table, check_exact=True)
+
+
 def test_a_wide_file():
     names = [f"channel{at}" for at in range(400)]
     assert list(read(" ".join(names) + "\n" + "1.2345 " * 400)) == names
