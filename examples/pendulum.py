@@ -8,6 +8,7 @@ import argparse
 import math
 import re
 import sys
+import warnings
 from pathlib import Path
 
 import pandas_uncert as pu
@@ -31,7 +32,9 @@ def analyse(readings):
         .unc.measure(L=pu.graduation(0.001))  # type B: a ruler marked in mm
         .unc.propagate("T2 = T**2", method="monte-carlo", seed=1)
     )
-    fit = runs.unc.fit(x="L", y="T2")
+    # A length that was timed once has no u. The scatter about the line then stands in for all.
+    timed_once = runs["T2"].dropna().unc.u.isna().any()
+    fit = runs.unc.fit(x="L", y="T2", u_from="scatter" if timed_once else "auto")
     g = 4 * math.pi**2 / fit["slope"]
     print(runs, end="\n\n")
     print(f"g = {g} m/s²")
@@ -45,6 +48,8 @@ if __name__ == "__main__":
     parser.add_argument("file", nargs="?", default=SIMULATED, help="a CSV file or a workbook")
     parser.add_argument("--figure", default="pendulum.png", help="where to save the figure")
     arguments = parser.parse_args()
+    warnings.formatwarning = lambda message, *_: f"Warning: {message}\n"
+    sys.stdout.reconfigure(errors="replace")  # some consoles lack ± and ≤
     if arguments.file == SIMULATED:
         print("Simulated timings. To use your own, give a file as the argument.\n")
     try:

@@ -20,6 +20,7 @@ fit = light.unc.fit(x="nu", y="E", estimator="ols", method="monte-carlo", seed=1
 h = fit["slope"] * JOULES_PER_EV
 print(f"h = {h} J s")
 print(f"against the defined value: {pu.compare(h, PLANCK)}")
+print(f"straight line: {fit.quality()['verdict'].item()}")
 
 print(f"threshold = {fit.derive('threshold = -intercept/slope')} Hz")
 print(f"correlation of slope and intercept: {pu.correlation(fit['slope'], fit['intercept']):.2f}")

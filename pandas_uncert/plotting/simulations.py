@@ -82,9 +82,10 @@ def _draw_result(
 ) -> list[Entry]:
     run, rows = sim._run, np.array([position])
     result, label = Uncertain._of(run.results[k], position), name(run.model.lines[k].name)
-    place = (
-        "" if sim._is_scalar(k) else f"{sim._index.name or 'row'} {name(sim._labels(k, rows)[0])}: "
-    )
+    place = ""
+    if not sim._is_scalar(k):
+        index = name(tuple(sim._index.names))
+        place = f"{index + ' =' if index else 'row'} {name(sim._labels(k, rows)[0])}: "
     settled = run.outcomes[k].settled[position] or np.isnan(result.u)
     label_axes(ax, label, title=place + (repr(result) if settled else "u did not settle"))
     samples = np.concatenate([np.zeros(0), *(batch[0] for _, batch in run.samples(k, rows))])
