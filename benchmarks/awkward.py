@@ -1,5 +1,7 @@
 """Work that is quadratic if each piece, scalar or step keeps a full-length term."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
@@ -33,7 +35,7 @@ def loop(steps):
 
 
 def on_column(work):
-    return lambda rows: lambda x=column(rows): work(x)
+    return lambda rows: partial(work, column(rows))
 
 
 def run(report):

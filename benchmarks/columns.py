@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -106,4 +107,4 @@ def run(report):
         ('`x - groupby.transform("mean")`', measured, lambda df: centred_by_group(df).unc.u),
         ("`type_a`, 100 rows a group", readings, type_a),
     ]:
-        report.growth(name, lambda n, make=make, work=work: lambda df=make(n): work(df), ROWS)
+        report.growth(name, lambda n, make=make, work=work: partial(work, make(n)), ROWS)

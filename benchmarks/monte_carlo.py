@@ -1,5 +1,7 @@
 """Monte Carlo beside a hand-written loop and astropy, with the error of u next to each time."""
 
+from functools import partial
+
 import numpy as np
 from astropy import uncertainty
 
@@ -53,7 +55,7 @@ def run(report):
         row = {"Method": method, "Time": duration(time), "RMS error of u": f"{error:.2g} %"}
         report.add(name, row | {"Peak memory": f"{peak_bytes(work) / 2**20:.0f} MiB"})
 
-    report.growth("Monte Carlo, adaptive", lambda n: lambda df=measured(n): ours(df, None), 50_000)
+    report.growth("Monte Carlo, adaptive", lambda n: partial(ours, measured(n), None), 50_000)
     rows = report.size(1_000_000)
     df, peaks = measured(rows), []
     time = seconds(lambda: peaks.append(peak_bytes(lambda: ours(df, None))), budget=0)[0]

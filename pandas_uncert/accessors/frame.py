@@ -67,7 +67,7 @@ class FrameAccessor(PandasLike, Fits, FramePlots):
         return statistics.summary(self._df, columns, by, p, stated)
 
     def weighted_mean(self, column: Any, by: Any = None) -> pd.DataFrame:
-        """The mean weighted by each row's own 1/u²: keys, the column, n, chi2, p_value, birge_ratio.
+        """The mean weighted by own 1/u²: the keys, the column, n, chi2, p_value, birge_ratio.
 
         Shared errors do not change the weights, and reach the mean in full.
 

@@ -11,7 +11,7 @@ import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
 from pandas_uncert.column.properties import Properties
-from pandas_uncert.core.arrays import Coefficient, Floats
+from pandas_uncert.core.arrays import Coefficient, Floats, Ints, changes
 from pandas_uncert.core.quantities import Quantities, concat
 from pandas_uncert.core.sources import Kind
 from pandas_uncert.core.terms import fresh
@@ -65,7 +65,7 @@ def unpack(
     if data.ndim > 1:
         raise ValueError(f"Expected one column of numbers; got an array of shape {data.shape}.")
     if isinstance(data, np.ma.MaskedArray):
-        data = data.astype(float).filled(np.nan)
+        data = np.ma.filled(data.astype(float), np.nan)
     if data.dtype.kind in "biuf":
         return data.astype(np.float64, copy=False) if data.ndim else float(data)
     if data.dtype.kind not in "OUT":
@@ -88,14 +88,10 @@ def _from_objects(items: list[Any], text: bool, label: str | None) -> Quantities
         return np.array(items, dtype=np.float64)
     plain = np.full(len(items), np.nan)
     texts: dict[int, str] = {}
-    # Scalars that came out of one column go back in with a single `take`.
-    parents: dict[int, tuple[Quantities, list[int], list[int]]] = {}
+    scalars: list[int] = []
     for position, item in enumerate(items):
         if isinstance(item, Properties) and hasattr(item, "_row"):
-            parent = item._parent  # type: ignore[attr-defined]
-            _, rows, positions = parents.setdefault(id(parent), (parent, [], []))
-            rows.append(item._row)
-            positions.append(position)
+            scalars.append(position)
         elif text and isinstance(item, str):
             texts[position] = item
         elif isinstance(item, NUMBERS):
@@ -108,15 +104,26 @@ def _from_objects(items: list[Any], text: bool, label: str | None) -> Quantities
         value, u = parse_quantities(cells)
         parsed = ~np.isnan(value)
         rest = independent(np.where(parsed, value, plain), np.where(parsed, u, 0.0), label)
-    if not parents:
+    if not scalars:
         return rest
-    pieces = [
-        parent if len(rows) == len(parent.value) == 1 else parent.take(np.array(rows))
-        for parent, rows, _ in parents.values()
-    ]
-    order = np.array([position for _, _, positions in parents.values() for position in positions])
-    left = np.ones(len(items), dtype=bool)
-    left[order] = False
-    others = np.flatnonzero(left)
-    joined, order = concat([*pieces, rest.take(others)]), np.concatenate([order, others])
+    pieces, order = _by_parent([items[position] for position in scalars])
+    others = np.delete(np.arange(len(items)), scalars)
+    joined = concat([*pieces, rest.take(others)])
+    order = np.concatenate([np.array(scalars)[order], others])
     return joined if (np.diff(order) == 1).all() else joined.take(np.argsort(order))
+
+
+def _by_parent(scalars: list[Any]) -> tuple[list[Quantities], Ints]:
+    """Scalars that came out of one column go back in with a single `take`. Also their new order."""
+    codes, _ = pd.factorize(np.array([id(scalar._parent) for scalar in scalars]))
+    order = np.argsort(codes, kind="stable")
+    rows = np.array([scalar._row for scalar in scalars])[order]
+    starts = np.flatnonzero(changes(codes[order]))
+    pieces = []
+    for first, start, count in zip(
+        order[starts].tolist(), starts.tolist(), np.bincount(codes).tolist(), strict=True
+    ):
+        parent = scalars[first]._parent
+        whole = count == len(parent.value) == 1
+        pieces.append(parent if whole else parent.take(rows[start : start + count]))
+    return pieces, order

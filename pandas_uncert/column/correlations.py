@@ -72,9 +72,9 @@ def correlated(
     3.00 ± 0.44
     """
     q = read(values)
-    if isinstance(values, pd.Series) and isinstance(cov, pd.DataFrame):
-        if set(cov.index) == set(cov.columns) == set(values.index) and values.index.is_unique:
-            cov = cov.loc[values.index, values.index]
+    labelled = isinstance(values, pd.Series) and isinstance(cov, pd.DataFrame)
+    if labelled and values.index.is_unique and {*cov.index} == {*cov} == {*values.index}:
+        cov = cov.loc[values.index, values.index]
     matrix, size = np.array(cov, dtype=float, ndmin=2), len(q)
     if matrix.shape != (size, size):
         raise ValueError(f"{size} values need a {size} × {size} covariance; got {matrix.shape}.")

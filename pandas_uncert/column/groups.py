@@ -62,6 +62,8 @@ def group(df: pd.DataFrame, by: Any) -> Groups:
     by = resolved if len(resolved) > 1 else resolved[0]
     if any(isinstance(key, pd.Grouper) for key in resolved):
         index, codes = _bins(df, by)
+    elif _has_dense_integers(df, by):
+        index, codes = _count_integers(df[by])
     else:
         grouped = df.groupby(by, observed=True, sort=True)
         index, codes = grouped.size().index, grouped.ngroup().to_numpy()
@@ -84,6 +86,26 @@ def group(df: pd.DataFrame, by: Any) -> Groups:
     return Groups(codes.astype(np.int64, copy=False), keys, labels)
 
 
+def _has_dense_integers(df: pd.DataFrame, by: Any) -> bool:
+    if not isinstance(by, str) or by not in df.columns or by in df.index.names or not len(df):
+        return False
+    dtype = df[by].dtype
+    if not isinstance(dtype, np.dtype) or dtype.kind != "i":
+        return False
+    keys = df[by].to_numpy()
+    return int(keys.max()) - int(keys.min()) < len(keys)
+
+
+def _count_integers(keys: pd.Series) -> tuple[pd.Index, np.ndarray]:
+    """Counting is several times faster than the hashing that `groupby` does."""
+    codes = keys.to_numpy(np.int64)
+    lowest = codes.min()
+    codes = codes - lowest
+    occurs = np.bincount(codes) > 0
+    index = pd.Index(np.flatnonzero(occurs) + lowest, keys.dtype, name=keys.name)
+    return index, codes if occurs.all() else (np.cumsum(occurs) - 1)[codes]
+
+
 def _bins(df: pd.DataFrame, by: Any) -> tuple[pd.Index, np.ndarray]:
     """A Grouper sorts the rows, so `ngroup` is out of order; follow each row's position instead."""
     position = "\0position"
@@ -91,7 +113,10 @@ def _bins(df: pd.DataFrame, by: Any) -> tuple[pd.Index, np.ndarray]:
     marked[position] = np.arange(len(df))
     grouped = marked.groupby(by, observed=True, sort=True)[position]
     first = grouped.min().dropna()
-    return first.index, pd.Index(first.to_numpy()).get_indexer(grouped.transform("min").to_numpy())
+    rows, firsts = grouped.shift(0).to_numpy(float), grouped.transform("min").to_numpy(float)
+    codes, keyed = np.full(len(df), -1), ~np.isnan(rows)
+    codes[rows[keyed].astype(int)] = pd.Index(first.to_numpy(float)).get_indexer(firsts[keyed])
+    return first.index, codes
 
 
 def _resolve(df: pd.DataFrame, key: Any) -> Any:

@@ -90,7 +90,7 @@ class Operators(Properties):
     __pow__, __rpow__ = _binary(np.power), _binary(np.power, True)
     __lt__, __le__ = _binary(np.less), _binary(np.less_equal)
     __gt__, __ge__ = _binary(np.greater), _binary(np.greater_equal)
-    __eq__, __ne__ = _binary(np.equal), _binary(np.not_equal)  # type: ignore[assignment]
+    __eq__, __ne__ = _binary(np.equal), _binary(np.not_equal)
 
 
 def is_scalar(item: Any) -> bool:

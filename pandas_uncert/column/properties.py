@@ -62,7 +62,7 @@ class Properties:
         >>> (pu.measured(1, 3) + pu.measured(2, 4)).u
         5.0
         """
-        return self._box(self._q.u.copy())
+        return self._box(self._q.copy_of_u())
 
     @property
     def relative(self) -> Any:

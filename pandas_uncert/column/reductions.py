@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_uncert.core.arrays import Floats, Ints, Mask, order_by, rank_within, spell
+from pandas_uncert.core.arrays import Floats, Ints, has_missing, order_by, rank_within, spell
 from pandas_uncert.core.linear import group_terms, window_sums
 from pandas_uncert.core.quantities import Quantities
 from pandas_uncert.core.terms import Term, merge, scaled, take
@@ -33,10 +33,6 @@ def on_floats(values: Floats, how: str, codes: Ints, size: int, **options: Any) 
     return result.to_numpy(dtype=np.float64, na_value=np.nan)
 
 
-def _leave_out(codes: int | Ints, missing: Mask) -> int | Ints:
-    return np.where(missing, -1, codes) if missing.any() else codes
-
-
 def counts(codes: int | Ints, size: int, rows: int) -> Ints:
     if isinstance(codes, int):
         return np.array([rows])
@@ -51,8 +47,7 @@ def reduce(
     """One of `PROPAGATED` for each group."""
     if how in ("first", "last") and not skipna:
         return _choose(q, how, spell(codes, len(q)), size)
-    missing = np.isnan(q.value)
-    used = _leave_out(codes, missing)
+    used = np.where(np.isnan(q.value), -1, codes) if has_missing(q.value) else codes
     n = counts(used, size, len(q))
     if how == "median":
         result = quantiles(q, spell(used, len(q)), size, np.array([0.5]), "linear")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -19,6 +19,8 @@ Coefficient: TypeAlias = float | Floats
 
 # Squares of magnitudes between these neither overflow nor lose digits.
 TINY, HUGE = 1e-140, 1e140
+# Rows that a calculation of several steps takes at once, so that its temporaries stay in the cache.
+BLOCK = 1 << 15
 
 
 def spell(index: Index, size: int) -> Ints:
@@ -33,6 +35,19 @@ def fill(coefficient: Any, size: int) -> Floats:
     if isinstance(coefficient, np.ndarray) and coefficient.ndim:
         return coefficient
     return np.full(size, coefficient, dtype=np.float64)
+
+
+def has_missing(values: Floats) -> bool:
+    return math.isnan(np.minimum.reduce(values, initial=0.0))
+
+
+def blocks(size: int) -> Iterator[slice]:
+    return (slice(start, start + BLOCK) for start in range(0, size, BLOCK))
+
+
+def part(items: Any, block: slice) -> Any:
+    """A block of an array, or a constant."""
+    return items[block] if isinstance(items, np.ndarray) else items
 
 
 def pick(items: Any, rows: Index) -> Any:
@@ -143,7 +158,7 @@ def totals(codes: int | Ints, values: Coefficient, size: int, count: int) -> Flo
         return np.array([values.sum() if isinstance(values, np.ndarray) else values * count])
     if isinstance(values, np.ndarray):
         return np.bincount(codes, values, size).astype(np.float64, copy=False)
-    return np.bincount(codes, minlength=size) * float(values)
+    return np.multiply(np.bincount(codes, minlength=size), values, dtype=np.float64)
 
 
 def norms(codes: int | Ints, values: Coefficient, size: int, count: int) -> Floats:
@@ -164,29 +179,31 @@ def norms(codes: int | Ints, values: Coefficient, size: int, count: int) -> Floa
     return result
 
 
-def hypot(parts: Sequence[Coefficient]) -> Coefficient:
+def hypot(parts: Sequence[Any]) -> Coefficient:
     """The root sum of squares row by row, at any magnitude. NaN wins over infinity."""
     if len(parts) == 1:
         return abs(parts[0])
-    arrays = [part for part in parts if isinstance(part, np.ndarray)]
-    constants = [part for part in parts if not isinstance(part, np.ndarray)]
-    constant = np.nan if any(part != part for part in constants) else math.hypot(*constants)
+    arrays = [item for item in parts if isinstance(item, np.ndarray)]
+    constants = [item for item in parts if not isinstance(item, np.ndarray)]
+    constant = np.nan if any(item != item for item in constants) else math.hypot(*constants)
     if not arrays:
         return constant
+    result = np.empty(len(arrays[0]))
     try:
         with np.errstate(over="raise", under="raise"):
-            total = arrays[0] * arrays[0]
-            for part in arrays[1:]:
-                total += part * part
-            if constants:
-                total += np.float64(constant) ** 2
-            return np.sqrt(total, out=total)
+            for block in blocks(len(result)):
+                total = np.square(arrays[0][block], out=result[block])
+                for item in arrays[1:]:
+                    total += np.square(item[block])
+                if constants:
+                    total += np.float64(constant) ** 2
+                np.sqrt(total, out=total)
     except FloatingPointError:
+        result[:] = constant
         with np.errstate(all="ignore"):
-            total = np.full(len(arrays[0]), constant)
-            for part in arrays:
-                total = np.where(np.isnan(total) | np.isnan(part), np.nan, np.hypot(total, part))
-        return total
+            for item in arrays:
+                result = np.where(np.isnan(result) | np.isnan(item), np.nan, np.hypot(result, item))
+    return result
 
 
 def range_sums(values: Floats, low: Ints, high: Ints) -> Floats:

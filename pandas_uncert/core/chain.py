@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from pandas_uncert.core.arrays import Floats, fill
+from pandas_uncert.core.arrays import BLOCK, Floats, blocks, fill, part
 from pandas_uncert.core.derivatives import CHOICES, PARTIALS, SPECIAL, STEPS, Partial
 from pandas_uncert.core.quantities import Quantities, where
 from pandas_uncert.core.sources import refuse_summaries
-from pandas_uncert.core.terms import Term, merge
+from pandas_uncert.core.terms import Term, Terms, merge
 from pandas_uncert.core.warning import warn
 
 Operand = Quantities | Floats | float
@@ -59,12 +59,16 @@ def _propagate(
     result: Any,
     careful: bool,
 ) -> list[Term]:
-    terms, singular = [], False
+    terms: list[Term] = []
+    singular: Any = False
     for operand, partial in zip(operands, partials, strict=True):
         if not isinstance(operand, Quantities) or not operand.terms:
             continue
         if partial is None:
             raise TypeError(f"The first argument of {name} must be exact. Pass its .value.")
+        if result.size > 4 * BLOCK and not careful:
+            terms += _in_blocks(operand.terms, partial, [*values, result])
+            continue
         slope = partial(*values, result)
         for term in operand.terms:
             coefficient = _scale(term.coefficient, slope)
@@ -84,11 +88,33 @@ def _propagate(
     return terms
 
 
+def _in_blocks(terms: Terms, partial: Callable[..., Any], arguments: list[Any]) -> list[Term]:
+    """Scale long terms without a full-length slope or temporary."""
+    slope = partial(*(part(argument, slice(1)) for argument in arguments))
+    if not any(map(np.ndim, slope if isinstance(slope, tuple) else [slope])):
+        return [term.sized(_scale(term.coefficient, slope)) for term in terms]
+    coefficients = [np.empty(len(arguments[-1])) for _ in terms]
+    for block in blocks(len(arguments[-1])):
+        slope = partial(*(part(argument, block) for argument in arguments))
+        slope, divisor = slope if isinstance(slope, tuple) else (slope, None)
+        for term, whole in zip(terms, coefficients, strict=True):
+            coefficient, out = part(term.coefficient, block), whole[block]
+            if divisor is not None:
+                coefficient = np.divide(coefficient, divisor, out=out)
+            if divisor is None or not _is_one(slope):
+                np.multiply(coefficient, slope, out=out)
+    return [term.sized(whole) for term, whole in zip(terms, coefficients, strict=True)]
+
+
+def _is_one(slope: Any) -> bool:
+    return isinstance(slope, float) and slope == 1.0
+
+
 def _scale(coefficient: Any, slope: Any) -> Any:
     if isinstance(slope, tuple):
         slope, divisor = slope
         coefficient = coefficient / divisor
-    return coefficient if isinstance(slope, float) and slope == 1.0 else coefficient * slope
+    return coefficient if _is_one(slope) else coefficient * slope
 
 
 def _assemble(result: Any, terms: list[Term], operands: Sequence[Operand]) -> Quantities:

@@ -64,9 +64,9 @@ def _group_term(term: Term, count: int, codes: int | Ints, size: int) -> list[Te
     if isinstance(index, int):
         with np.errstate(invalid="ignore"):
             return [term.sized(totals(codes, coefficient, size, count))]
-    if isinstance(basis, Errors) and is_distinct(index) and size < count:
-        if isinstance(index, range) or index.min() >= 0:
-            return [sums_term(basis, codes, index, coefficient, size)]
+    plain = isinstance(basis, Errors) and size < count
+    if plain and is_distinct(index) and (isinstance(index, range) or index.min() >= 0):
+        return [sums_term(basis.pool, codes, index, coefficient, size)]
     links = Links(spell(codes, count), spell(index, count), fill(coefficient, count))
     links = links.nonzero().merged()
     if isinstance(basis, Errors):

@@ -28,15 +28,15 @@ from pandas_uncert.core.sources import Errors
 Basis = Errors | Sums | Spans
 
 
-def row_correlation(a: Basis, in_a: Index, b: Basis, in_b: Index, size: int) -> Coefficient:
-    """The correlation of row `in_a[i]` of a with row `in_b[i]` of b."""
+def row_products(a: Basis, in_a: Index, b: Basis, in_b: Index, size: int) -> Coefficient:
+    """The scalar product of row `in_a[i]` of a with row `in_b[i]` of b."""
     if isinstance(a, Errors):
         if isinstance(b, Errors):
-            return matches(in_a, in_b, size) * 1.0
-        return b.weight(in_b, in_a, size) / pick(b.norm, in_b)
+            return np.float64(1) * matches(in_a, in_b, size)
+        return b.weight(in_b, in_a, size)
     if isinstance(b, Errors):
-        return row_correlation(b, in_b, a, in_a, size)
-    return _products(a, in_a, b, in_b, size) / pick(a.norm, in_a) / pick(b.norm, in_b)
+        return a.weight(in_a, in_b, size)
+    return _products(a, in_a, b, in_b, size)
 
 
 def _products(a: Sums | Spans, in_a: Index, b: Sums | Spans, in_b: Index, size: int) -> Coefficient:

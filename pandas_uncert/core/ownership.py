@@ -46,7 +46,7 @@ def _is_broadcast(term: Term, size: int) -> bool:
         return False
     readers = np.count_nonzero(np.broadcast_to(term.coefficient, size))
     pool = term.basis.pool if term.factored else term.basis.pool.narrowed(np.array([term.index]))
-    return readers > 1 or all(source.kind.shared for source in pool.sources)
+    return bool(readers > 1) or all(source.kind.shared for source in pool.sources)
 
 
 def _repeats(groups: Ints, items: Ints) -> Mask:

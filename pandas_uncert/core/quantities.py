@@ -2,12 +2,23 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from pandas_uncert.core.arrays import Floats, Index, Ints, Mask, fill, pick, spell
+from pandas_uncert.core.arrays import (
+    Floats,
+    Index,
+    Ints,
+    Mask,
+    fill,
+    has_missing,
+    pick,
+    runs,
+    spell,
+)
 from pandas_uncert.core.bases import stack
 from pandas_uncert.core.sources import Errors
 from pandas_uncert.core.terms import Term, Terms, merge, take
@@ -21,12 +32,12 @@ class Quantities:
     every coefficient a float, so that the terms broadcast as they are.
     """
 
-    __slots__ = ("_u", "terms", "value")
+    __slots__ = ("_u", "_was_read", "terms", "value")
 
     def __init__(self, value: Floats, terms: Terms = (), u: Floats | None = None) -> None:
         self.value = value
         self.terms: Terms = terms if len(value) > 1 else take(terms, 0) if len(value) else ()
-        self._u = u
+        self._u, self._was_read = u, False
 
     def __len__(self) -> int:
         return len(self.value)
@@ -34,15 +45,21 @@ class Quantities:
     @property
     def u(self) -> Floats:
         if self._u is None:
-            u = fill(standard_uncertainty(self.terms, len(self)), len(self))
-            if np.isnan(self.value.min(initial=0.0)):
-                u = np.where(np.isnan(self.value), np.nan, u)
-            self._u = u
+            self._u = self._compute_u()
         return self._u
 
-    @property
-    def knows_u(self) -> bool:
-        return self._u is not None
+    def _compute_u(self) -> Floats:
+        u = fill(standard_uncertainty(self.terms, len(self)), len(self))
+        if has_missing(self.value):
+            u[np.isnan(self.value)] = np.nan
+        return u
+
+    def copy_of_u(self) -> Floats:
+        """Most columns are read once, so the first reader gets the array itself, uncached."""
+        if self._u is None and not self._was_read:
+            self._was_read = True
+            return self._compute_u()
+        return self.u.copy()
 
     def take(self, rows: Index) -> Quantities:
         """Rows by position, none negative."""
@@ -99,35 +116,44 @@ def concat(pieces: Sequence[Quantities]) -> Quantities:
     pieces = [piece for piece in pieces if len(piece.value)]
     if len(pieces) == 1:
         return pieces[0]
-    slots: dict[tuple[bool, int], list[tuple[int, int, Term]]] = {}
-    start = 0
-    for piece in pieces:
-        stop, used = start + len(piece.value), [0, 0]
+    # Flat lists: an object for each of 100,000 pieces would keep the garbage collector busy.
+    slots: defaultdict[int, tuple[list[Term], list[int]]] = defaultdict(lambda: ([], []))
+    for number, piece in enumerate(pieces):
+        plain = factored = 0
         for term in piece.terms:
-            factored = term.factored
-            slots.setdefault((factored, used[factored]), []).append((start, stop, term))
-            used[factored] += 1
-        start = stop
+            if isinstance(term.basis, Errors):
+                plain += 1
+                terms, numbers = slots[plain]
+            else:
+                factored -= 1
+                terms, numbers = slots[factored]
+            terms.append(term)
+            numbers.append(number)
     value = np.concatenate([piece.value for piece in pieces]) if pieces else np.zeros(0)
-    return Quantities(value, [_join_slot(parts, start) for parts in slots.values()])
+    bounds = np.cumsum([0, *(len(piece.value) for piece in pieces)])
+    return Quantities(value, [_join_slot(*slot, bounds) for slot in slots.values()])
 
 
-def _join_slot(parts: list[tuple[int, int, Term]], size: int) -> Term:
-    bases = {id(term.basis): term.basis for _, _, term in parts}
-    offsets: dict[int, int] = {}
-    basis: Any
-    if parts[0][2].factored:
-        sizes = np.array([basis.size for basis in bases.values()])  # type: ignore[union-attr]
-        offsets = dict(zip(bases, (np.cumsum(sizes) - sizes).tolist(), strict=True))
-        basis = stack(list(bases.values()))
+def _join_slot(terms: list[Term], numbers: list[int], bounds: Ints) -> Term:
+    """`numbers` says which piece each term is from, and `bounds` where the pieces start."""
+    starts, lengths = bounds[numbers], np.diff(bounds)[numbers]
+    index, coefficient = np.full(bounds[-1], -1, dtype=np.int64), np.zeros(bounds[-1])
+    if (lengths == 1).all():
+        index[starts] = [term.index for term in terms]
+        coefficient[starts] = [term.coefficient for term in terms]
     else:
-        basis = Errors.union(basis.pool for basis in bases.values())
-    index, coefficient = np.full(size, -1, dtype=np.int64), np.zeros(size)
-    for start, stop, term in parts:
-        rows = term.index if isinstance(term.index, int) else spell(term.index, 0)
-        index[start:stop] = rows + offsets[id(term.basis)] if offsets else rows
-        coefficient[start:stop] = term.coefficient
-    return Term(basis, _simplest(index, coefficient), coefficient)
+        for start, length, term in zip(starts.tolist(), lengths.tolist(), terms, strict=True):
+            index[start : start + length] = spell(term.index, 1)
+            coefficient[start : start + length] = term.coefficient
+    if not terms[0].factored:
+        pool = Errors.union([term.basis.pool for term in terms])
+        return Term(pool, _simplest(index, coefficient), coefficient)
+    bases: dict[int, Any] = {id(term.basis): term.basis for term in terms}
+    sizes = np.array([basis.size for basis in bases.values()])
+    offsets = dict(zip(bases, np.cumsum(sizes) - sizes, strict=True))
+    owner, rows = runs(starts, lengths)
+    index[rows] += np.array([offsets[id(term.basis)] for term in terms])[owner]
+    return Term(stack(list(bases.values())), _simplest(index, coefficient), coefficient)
 
 
 def _simplest(index: Ints, coefficient: Floats) -> Index:

@@ -15,7 +15,7 @@ import threading
 import weakref
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -62,7 +62,7 @@ class Source:
     """One object per UUID in a process. Make one with `Source.of`."""
 
     __slots__ = ("__weakref__", "_details", "kind", "start", "uuid")
-    _live: weakref.WeakValueDictionary[str, Source] = weakref.WeakValueDictionary()
+    _live: ClassVar[weakref.WeakValueDictionary[str, Source]] = weakref.WeakValueDictionary()
     _slots = itertools.count(1)
     _lock = threading.RLock()
 
@@ -139,10 +139,10 @@ class Errors:
 
     @staticmethod
     def union(pools: Iterable[Errors]) -> Errors:
-        distinct = list({id(pool): pool for pool in pools}.values())
+        distinct = list(dict.fromkeys(pools))
         if len(distinct) == 1:
             return distinct[0]
-        joined = Errors(frozenset().union(*(pool.sources for pool in distinct)))
+        joined = Errors(itertools.chain.from_iterable([pool.sources for pool in distinct]))
         return next((pool for pool in distinct if len(pool.sources) == len(joined.sources)), joined)
 
     def overlaps(self, other: Errors) -> bool:

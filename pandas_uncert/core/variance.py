@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from itertools import combinations
+from contextlib import suppress
+from itertools import combinations, pairwise
+from typing import Any
 
 import numpy as np
 
@@ -10,18 +12,21 @@ from pandas_uncert.core import limits
 from pandas_uncert.core.arrays import (
     Coefficient,
     Floats,
+    blocks,
     fill,
     hypot,
     matches,
     number_pairs,
     number_tuples,
+    part,
+    pick,
     range_sums,
     spell,
     totals,
 )
 from pandas_uncert.core.bases import Links, Spans, same_basis
-from pandas_uncert.core.overlap import row_correlation
-from pandas_uncert.core.sources import refuse_summaries
+from pandas_uncert.core.overlap import row_products
+from pandas_uncert.core.sources import Errors, refuse_summaries
 from pandas_uncert.core.terms import (
     Term,
     Terms,
@@ -40,28 +45,41 @@ _ROUNDING = 1e-14
 
 
 def standard_uncertainty(terms: Terms, size: int) -> Coefficient:
+    """A constant, or an array that nothing else refers to."""
     if not terms or not size:
         return 0.0
-    return hypot([part for cluster in clusters(terms) for part in _parts(cluster, size)])
+    parts: list[Coefficient] = []
+    for cluster in clusters(terms):
+        if len(cluster) > 1:
+            cluster = fold_repeats(cluster, size)
+        if len(cluster) == 1 or not any(term.factored for term in cluster):
+            parts += [term.coefficient for term in cluster]
+        elif len(cluster) == len(terms):
+            return _of_overlapping(cluster, size)
+        else:
+            parts.append(_of_overlapping(cluster, size))
+    return hypot(parts)
 
 
-def _parts(terms: list[Term], size: int) -> list[Coefficient]:
-    """Independent contributions to the uncertainty of terms that share sources."""
-    if len(terms) > 1:
-        terms = fold_repeats(terms, size)
-    if len(terms) == 1 or not any(term.factored for term in terms):
-        return [term.coefficient for term in terms]
+def _of_overlapping(terms: list[Term], size: int) -> Coefficient:
+    """The uncertainty of terms that may read the same errors in a row."""
     if size <= limits.FEW_LINKS and count_links(terms, size) <= limits.FEW_LINKS:
-        return [row_norms(expand(terms, size), size)]
+        return row_norms(expand(terms, size), size)
+    pairs = [
+        (i, j, row_products(a.basis, a.index, b.basis, b.index, size))
+        for (i, a), (j, b) in combinations(enumerate(terms), 2)
+        if (a.factored or b.factored) and a.basis.pool.overlaps(b.basis.pool)
+    ]
+    with suppress(FloatingPointError), np.errstate(all="raise"):
+        if pairs and (plain := _from_variances(terms, pairs, size)) is not None:
+            return plain
     with np.errstate(all="ignore"):
         scale = hypot([term.coefficient for term in terms])
-        shares = [term.sized(term.coefficient / scale) for term in terms]
-        ratio = 1.0 + 2.0 * sum(
-            _product(a, b, size) for a, b in combinations(shares, 2) if a.factored or b.factored
-        )
+        shares = [_per_weight(term.sized(term.coefficient / scale)) for term in terms]
+        ratio = 1.0 + 2.0 * sum(products * shares[i] * shares[j] for i, j, products in pairs)
         u = scale * np.sqrt(ratio)
     if np.min(ratio) >= _DOUBTFUL:
-        return [u]
+        return u
     u, ratio, scale = fill(u, size), fill(ratio, size), fill(scale, size)
     u = np.where(np.isnan(ratio), scale, np.where(ratio < _ROUNDING, 0.0, u))
     doubtful = np.flatnonzero(ratio < _DOUBTFUL)
@@ -69,13 +87,52 @@ def _parts(terms: list[Term], size: int) -> list[Coefficient]:
         careful = _without_cancellation(take(terms, doubtful), len(doubtful))
         if careful is not None:
             u[doubtful] = careful
-    return [u]
+    return u
+
+
+def _from_variances(
+    terms: list[Term], pairs: list[tuple[int, int, Coefficient]], size: int
+) -> Floats | None:
+    """The quick way, which holds unless the terms cancel or a square leaves the range of floats."""
+    u = np.empty(size)
+    shares = [_per_weight(term) for term in terms]
+    # Constants come first, so that they meet before an array does.
+    coefficients = sorted((term.coefficient for term in terms), key=np.ndim)
+    crosses = [sorted([2.0, shares[i], shares[j], both], key=np.ndim) for i, j, both in pairs]
+    for block in blocks(size):
+        squares = _fold(np.add, [np.square(part(c, block)) for c in coefficients], None)
+        variance = u[block]
+        for number, factors in enumerate(crosses):
+            out = None if number else variance
+            cross = _fold(np.multiply, [part(factor, block) for factor in factors], out)
+            np.add(cross, variance if number else squares, out=variance)
+        squares *= _DOUBTFUL
+        if (variance < squares).any():
+            return None
+        np.sqrt(variance, out=variance)
+    return u
+
+
+def _fold(operation: np.ufunc, items: list[Any], out: Floats | None) -> Any:
+    """`functools.reduce`, with at most one new array."""
+    result = items[0]
+    for item in items[1:]:
+        result = operation(result, item, out=out if isinstance(item, np.ndarray) else None)
+        out = result if isinstance(result, np.ndarray) else out
+    return result
+
+
+def _per_weight(term: Term) -> Coefficient:
+    """What multiplies the weights in the term's basis."""
+    if isinstance(term.basis, Errors):
+        return term.coefficient
+    return term.coefficient / pick(term.basis.norm, term.index)
 
 
 def _product(a: Term, b: Term, size: int) -> Coefficient:
     if not a.basis.pool.overlaps(b.basis.pool):
         return 0.0
-    return row_correlation(a.basis, a.index, b.basis, b.index, size) * a.coefficient * b.coefficient
+    return row_products(a.basis, a.index, b.basis, b.index, size) * _per_weight(a) * _per_weight(b)
 
 
 def fold_repeats(terms: Terms, size: int) -> list[Term]:
@@ -112,7 +169,7 @@ def _without_cancellation(terms: list[Term], size: int) -> Coefficient | None:
         [
             sum(r[pattern] * t.coefficient for r, t in zip(row, terms, strict=True))
             for row in triangle
-        ]  # type: ignore[misc]
+        ]
     )
 
 
@@ -126,7 +183,7 @@ def _piecewise(basis: Spans, terms: list[Term], size: int) -> Coefficient:
         [
             (factor * ((low <= start) & (stop <= high))).sum(axis=0)
             * np.sqrt(range_sums(basis.weights**2, start, stop))
-            for start, stop in zip(ends[:-1], ends[1:], strict=True)
+            for start, stop in pairwise(ends)
         ]
     )
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pandas_uncert.core.arrays import Floats, Ints, norms, totals
+from pandas_uncert.core.arrays import Floats, Ints, has_missing, norms, spell, totals
 
 
 class Scatter(NamedTuple):
@@ -23,7 +23,7 @@ class Scatter(NamedTuple):
 
 def present(values: Floats, codes: Ints) -> Ints:
     """The codes, with -1 for missing readings too."""
-    return np.where(np.isnan(values), -1, codes) if np.isnan(values.min(initial=0)) else codes
+    return np.where(np.isnan(values), -1, codes) if has_missing(values) else codes
 
 
 def scatter(values: Floats, codes: Ints, size: int) -> tuple[Scatter, Floats]:
@@ -35,7 +35,8 @@ def scatter(values: Floats, codes: Ints, size: int) -> tuple[Scatter, Floats]:
     n = np.array([count]) if size == 1 else np.bincount(codes, minlength=size)
     with np.errstate(all="ignore"):
         mean = totals(key, values, size, count) / n
-        deviations = values - mean[key]
+        deviations = mean.take(spell(key, count))
+        np.subtract(values, deviations, out=deviations)
         # The first mean carries the rounding of a long sum, which the deviations reveal.
         correction = totals(key, deviations, size, count) / n
         root = norms(key, deviations, size, count)

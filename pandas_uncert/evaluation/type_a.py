@@ -1,4 +1,4 @@
-"""Type A evaluation: the mean of repeated readings, with the uncertainty that their scatter shows."""
+"""Type A evaluation: the mean of repeated readings, with the uncertainty of their scatter."""
 
 from __future__ import annotations
 

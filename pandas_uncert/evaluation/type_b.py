@@ -185,10 +185,10 @@ class _Readings:
                 given = self.frame[find_label(self.frame, shared)]
             else:
                 given = pd.Series(self._per_row("shared", shared))
-            index, keys = pd.factorize(given)
-            absent = (index < 0) & ~np.isnan(self.q.value)
+            codes, keys = pd.factorize(given)
+            absent = (codes < 0) & ~np.isnan(self.q.value)
             self._refuse(absent, given, "each reading needs a key to share its error by")
-            index = np.maximum(index, 0)
+            index = np.maximum(codes, 0)
         details = None
         if component._distribution == "poisson":
             means = np.zeros(size)

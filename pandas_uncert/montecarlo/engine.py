@@ -110,7 +110,9 @@ class Run:
         )
         pairs = self._path.run([line.name for line in model.lines], self._reads(), intervals)
         return [
-            (q, outcome) if n == size else (q.take(0), Outcome(*(field[:1] for field in outcome)))
+            (q, outcome)
+            if n == size
+            else (q.take(0), Outcome._make(field[:1] for field in outcome))
             for (q, outcome), n in zip(pairs, self._sizes, strict=True)
         ]
 

@@ -22,7 +22,7 @@ _MAX_SOBOL = 1024
 # Past this many, the linearisation serves as a control variate.
 _FEW_ERRORS = 32
 _BLOCK = 1 << 18
-_FIRST_DRAWS, _MOST_DRAWS, _MOST_WORK = 1 << 13, 1 << 21, 1 << 31
+_FIRST_DRAWS, _MOST_DRAWS, _MOST_WORK = 1 << 13, 1 << 23, 1 << 31
 
 
 class Joint:
@@ -210,7 +210,8 @@ class Joint:
             whole = sums.sum(axis=2)
             valid, shift = whole[0], whole[1] / whole[0]
             variance, by_scramble = running.variance(*whole[:3]), running.variance(*sums[:3])
-            dominated = running.is_dominated(peak - np.abs(shift), variance, valid)
+            peak -= np.abs(shift)
+            dominated = running.is_dominated(peak, variance, valid)
             if self.control is not None:
                 # The linearisation's variance is known to be 1, so its sampling error is too.
                 drawn = running.variance(valid, *whole[3:5])
@@ -218,7 +219,9 @@ class Joint:
                 gain = np.where((valid == self.draws) & (drawn > 0), slope**2, 0.0)
                 variance = np.maximum(variance + gain * (1 - drawn), 0)
                 by_scramble += gain[:, None] * (1 - running.variance(sums[0], *sums[3:5]))
-            settled = ~dominated & (self.scrambles == 1 or running.u_agrees(by_scramble))
+            settled = ~dominated & (
+                self.scrambles == 1 or running.u_agrees(by_scramble, peak, valid)
+            )
             u = np.where(wanted & (valid > 1), np.sqrt(variance) * scale, np.nan)
         invalid = np.where(wanted, self.draws - valid, 0).astype(np.int64)
         draws = np.full(size, self.draws)

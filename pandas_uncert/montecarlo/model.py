@@ -15,7 +15,7 @@ from pandas_uncert.column.array import UncertainArray
 from pandas_uncert.column.convert import read
 from pandas_uncert.column.labels import UnknownColumn, find_label, listing, matching, suggestion
 from pandas_uncert.column.operators import is_scalar
-from pandas_uncert.core import chain
+from pandas_uncert.core import blockwise, chain
 from pandas_uncert.core.quantities import Quantities, where
 from pandas_uncert.text import formulas
 from pandas_uncert.text.formulas import CONDITIONS, CONSTANTS, REDUCTIONS, Expression
@@ -65,7 +65,7 @@ class Model:
         for line in self.lines:
             size, arguments = self.rows_of(len(known)), line.arguments(known)
             if isinstance(line.body, Expression):
-                result = _as_quantities(line.body.evaluate(arguments, on_quantities))
+                result = _first_order(line.body, arguments, size)
             else:
                 arrays = {name: _as_array(q.broadcast(size)) for name, q in arguments.items()}
                 returned = line.body(**arrays)
@@ -95,6 +95,17 @@ class Model:
             else:
                 known.append(_call_on_floats(line, arguments, one_by_one))
         return known[len(inputs) :]
+
+
+def _first_order(body: Expression, arguments: dict[str, Quantities], size: int) -> Quantities:
+    def formula(inputs: Sequence[Quantities]) -> Quantities:
+        named = dict(zip(arguments, inputs, strict=True))
+        return _as_quantities(body.evaluate(named, on_quantities))
+
+    inputs = list(arguments.values())
+    if body.mixes_rows or len(body.steps) == 1:
+        return formula(inputs)
+    return blockwise.evaluate(formula, inputs, size)
 
 
 def _call_on_floats(line: Line, arguments: dict[str, Any], one_by_one: bool) -> Any:

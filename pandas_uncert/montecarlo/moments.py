@@ -103,11 +103,14 @@ class Moments:
         wanted, valid = wanted.T, draws - self.invalid.sum(axis=2)
         total = self.projections[..., 0]
         variance = running.variance(valid, total, self.squares.sum(axis=2))
-        dominated = running.is_dominated(self.peak - np.abs(total / valid), variance, valid)
+        peak = self.peak - np.abs(total / valid)
+        dominated = running.is_dominated(peak, variance, valid)
         settled = ~dominated
         if self.scrambles > 1:
             each = draws / self.scrambles - self.invalid
-            settled &= running.u_agrees(running.variance(each, self.totals, self.squares))
+            settled &= running.u_agrees(
+                running.variance(each, self.totals, self.squares), peak, valid
+            )
         known = wanted & (valid > 1)
         done = (settled & self.interval_agrees) | (dominated & (not patient)) | ~known
         fields: tuple[Any, ...] = (

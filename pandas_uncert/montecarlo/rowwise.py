@@ -19,16 +19,16 @@ from pandas_uncert.montecarlo.remainders import SharedRemainders
 from pandas_uncert.montecarlo.running import Outcome
 from pandas_uncert.montecarlo.sampling import SCRAMBLES, Settings
 
-_FIRST_DRAWS = 1 << 13
+_FIRST_DRAWS, _MOST_DRAWS = 1 << 13, 1 << 23
 # Evaluations that a further round may cost, or sixteen times the first if that is more.
 _MOST_WORK = 1 << 31
 # Floats in the arrays that a formula works on, which should stay in the cache.
-_TILE = 1 << 16
-_TILES_PER_TASK = 32
+_TILE = 1 << 17
+_TILES_PER_TASK = 16
 
 
 class RowWise:
-    """Draws of `function(inputs)`, a list of results, for `size` rows. Inputs of one row broadcast."""
+    """Draws of `function(inputs)`, a list of results. Inputs of one row broadcast."""
 
     def __init__(
         self,
@@ -81,11 +81,7 @@ class RowWise:
         while len(rows):
             done = self._round(rows, draws, shared, wanted, intervals, outcome, coefficients)
             rows, draws = rows[~done], 4 * draws
-            if (
-                self.scrambles == 1
-                or draws > max(chunk_size(self.dimensions), 1 << 21)
-                or draws * len(rows) > budget
-            ):
+            if self.scrambles == 1 or draws > _MOST_DRAWS or draws * len(rows) > budget:
                 break
         label = ", ".join(map(str, names)) + " (nonlinear)"
         units = [dimension.unit for dimension in self.dimensions]

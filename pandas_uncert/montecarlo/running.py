@@ -102,10 +102,15 @@ def variance(count: Floats, total: Floats, squares: Floats) -> Floats:
         return np.maximum(squares / count - (total / count) ** 2, 0)
 
 
-def u_agrees(by_scramble: Floats) -> Mask:
-    """Whether the scrambles' variances (the last axis) pin u down to the tolerance."""
-    error = by_scramble.std(axis=-1, ddof=1) / np.sqrt(SCRAMBLES)
-    return STANDARD_ERRORS * error <= 2 * TOLERANCE * by_scramble.mean(axis=-1)
+def u_agrees(by_scramble: Floats, peak: Floats, count: Any) -> Mask:
+    """Whether the scrambles' variances (the last axis) pin u down to the tolerance.
+
+    Scrambles that all miss a long tail agree too. The tail beyond the farthest draw, `peak`, holds
+    a few times the variance of that draw, which counts where a normal tail would not reach it.
+    """
+    mean, error = by_scramble.mean(axis=-1), by_scramble.std(axis=-1, ddof=1) / np.sqrt(SCRAMBLES)
+    tail = 3 * (peak**2 - 20 * mean) / count
+    return np.maximum(STANDARD_ERRORS * error, tail) <= 2 * TOLERANCE * mean
 
 
 def is_dominated(peak: Floats, variances: Floats, count: Any) -> Mask:

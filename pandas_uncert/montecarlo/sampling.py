@@ -15,7 +15,7 @@ STUDENT = len(DISTRIBUTIONS)
 
 # Adaptive runs compare this many independent scrambles, and stop when that many standard errors
 # of u are within the tolerance.
-SCRAMBLES, STANDARD_ERRORS, TOLERANCE = 8, 4.0, 0.005
+SCRAMBLES, STANDARD_ERRORS, TOLERANCE = 8, 5.0, 0.005
 MAX_DRAWS = 2**30
 # Above this mean, a corrected and rounded normal draw matches the Poisson distribution.
 _LARGE_COUNT = 200.0

@@ -199,35 +199,8 @@ class Chain:
         return Pair(pd.read_parquet(stored)["x"], a.value, a.jacobian)
 
 
-STEPS = [
-    "measure",
-    "take",
-    "add",
-    "subtract",
-    "ratio",
-    "sine",
-    "reverse",
-    "sort",
-    "concat",
-    "centre",
-    "reference_row",
-    "group_sum",
-    "group_mean",
-    "group_centre",
-    "scalars",
-    "assign",
-    "where",
-    "cumsum",
-    "group_cumsum",
-    "cumprod",
-    "diff",
-    "rolling",
-    "interpolate",
-    "row_mean",
-    "melt",
-    "pickled",
-    "parquet",
-]
+HELPERS = {"__init__", "any", "partner", "groups", "like_floats"}
+STEPS = [name for name, step in vars(Chain).items() if callable(step) and name not in HELPERS]
 
 
 @pytest.fixture(params=["small", "large", "packed"])
