@@ -49,7 +49,7 @@ if __name__ == "__main__":
     parser.add_argument("--figure", default="pendulum.png", help="where to save the figure")
     arguments = parser.parse_args()
     warnings.formatwarning = lambda message, *_: f"Warning: {message}\n"
-    sys.stdout.reconfigure(errors="replace")  # some consoles lack ± and ≤
+    sys.stdout.reconfigure(errors="replace")  # some consoles lack ±
     if arguments.file == SIMULATED:
         print("Simulated timings. To use your own, give a file as the argument.\n")
     try:

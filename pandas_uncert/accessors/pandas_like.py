@@ -10,7 +10,7 @@ from pandas_uncert.column import calculus, describing
 from pandas_uncert.column.convert import map_uncertain, numeric_labels
 from pandas_uncert.column.labels import find_label
 from pandas_uncert.column.windows import Window
-from pandas_uncert.io import writing
+from pandas_uncert.io import reports, writing
 
 
 class PandasLike:
@@ -47,12 +47,14 @@ class PandasLike:
     ) -> pd.DataFrame:
         """The frame with rounded text in place of its uncertain columns; see `Uncertain.format`.
 
+        The "latex" and "siunitx" styles also escape labels and text, for a plain `to_latex()`.
+
         >>> import pandas as pd, pandas_uncert as pu
         >>> pd.DataFrame({"g": [9.5609]}).unc.measure(g=0.4719).unc.format(style="concise")
                   g
         0  9.56(47)
         """
-        return map_uncertain(self._df, lambda a: a.format(digits, rounding, style, decimal, k))
+        return reports.format_frame(self._df, digits, rounding, style, decimal, k)
 
     def detach(self) -> pd.DataFrame:
         """The frame with every cell's correlations cut, and its value, u and dof kept.

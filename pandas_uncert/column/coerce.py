@@ -56,6 +56,11 @@ def unpack(
     if isinstance(data, ExtensionArray):
         if data.dtype.kind in "biuf":
             return data.to_numpy(dtype=np.float64, na_value=np.nan)
+        if isinstance(data.dtype, pd.ArrowDtype):
+            from pandas_uncert.column import arrow
+
+            if isinstance(data.dtype.pyarrow_dtype, arrow.UncertainType):
+                return arrow.from_arrow(data.__arrow_array__())
         data = np.asarray(data, dtype=object)
     if not isinstance(data, np.ndarray):
         if isinstance(data, pd.DataFrame | dict | set):

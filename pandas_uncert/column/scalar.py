@@ -93,6 +93,11 @@ class Uncertain(Operators):
         # On an object array, NumPy looks for a method named after the ufunc.
         if name in PARTIALS or name == "rint":
             return partial(getattr(np, name), self)
+        if name == "to_numpy":
+            # matplotlib asks for this just before it looks for a converter.
+            from pandas_uncert.column.converter import register_converter
+
+            register_converter()
         raise AttributeError(f"'Uncertain' object has no attribute {name!r}")
 
     def plot_budget(self, *, ax: Any = None) -> Any:

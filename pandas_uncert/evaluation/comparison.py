@@ -43,7 +43,7 @@ class Comparison:
     def __repr__(self) -> str:
         if self.compatible is None:
             return f"difference {self.difference}: no verdict without its uncertainty"
-        verdict = "compatible (z ≤" if self.compatible else "not compatible (z >"
+        verdict = "compatible (z <=" if self.compatible else "not compatible (z >"
         return (
             f"difference {self.difference}, gap {self.gap:+.2f}, p {self.p_value:.2g}: "
             f"{verdict} {self.limit:g})"

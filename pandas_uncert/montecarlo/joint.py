@@ -16,6 +16,7 @@ from pandas_uncert.core.terms import Term, fresh, pool_of, scaled
 from pandas_uncert.montecarlo import running
 from pandas_uncert.montecarlo.running import Outcome
 from pandas_uncert.montecarlo.sampling import NORMAL, SCRAMBLES, Laws, Settings, Sobol, standardise
+from pandas_uncert.montecarlo.threads import run_tasks, serial_blas
 
 # Past this many errors Sobol points cost more than they gain, and plain random ones take over.
 _MAX_SOBOL = 1024
@@ -149,13 +150,14 @@ class Joint:
         ]
         return np.broadcast_to(self.function(drawn), (len(self.linear), z.shape[1]))
 
+    @serial_blas
     def samples(self, results: Any = slice(None)) -> Floats:
         """The draws behind the last `run`, as results × draws."""
         chosen = np.arange(len(self.linear))[results]
         running.check_samples(len(chosen) * self.draws)
         samples, start = np.empty((len(chosen), self.draws)), 0
         count, tasks = self._tasks()
-        for block in running.run(
+        for block in run_tasks(
             lambda task: self._evaluate(self._standardised(*task[1:]))[chosen],
             tasks,
             count,
@@ -165,6 +167,7 @@ class Joint:
             start += block.shape[1]
         return samples
 
+    @serial_blas
     def run(self, intervals: bool = False) -> Outcome:
         """Draw until u settles, and with `intervals` the 95 % intervals too if they fit memory."""
         while True:
@@ -202,7 +205,7 @@ class Joint:
             np.zeros(size),
         )
         count, tasks = self._tasks()
-        for scramble, parts, top in running.run(work, tasks, count, self.threads):
+        for scramble, parts, top in run_tasks(work, tasks, count, self.threads):
             sums[:, :, scramble] += parts
             np.maximum(peak, top, out=peak)
 

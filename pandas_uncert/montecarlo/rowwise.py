@@ -18,6 +18,7 @@ from pandas_uncert.montecarlo.moments import Moments
 from pandas_uncert.montecarlo.remainders import SharedRemainders
 from pandas_uncert.montecarlo.running import Outcome
 from pandas_uncert.montecarlo.sampling import SCRAMBLES, Settings
+from pandas_uncert.montecarlo.threads import run_tasks, serial_blas
 
 _FIRST_DRAWS, _MOST_DRAWS = 1 << 13, 1 << 23
 # Evaluations that a further round may cost, or sixteen times the first if that is more.
@@ -59,6 +60,7 @@ class RowWise:
     def _blocks(self, draws: int) -> Iterator[Block]:
         return blocks(self.dimensions, self.settings, draws, self.scrambles)
 
+    @serial_blas
     def run(
         self, names: Sequence[Hashable], reads: Sequence[Sequence[int]], intervals: bool
     ) -> list[tuple[Quantities, Outcome]]:
@@ -174,10 +176,11 @@ class RowWise:
                 coefficients[:, :, mine] = both.transpose(1, 2, 0)
                 done[part] = finished
 
-            for _ in running.run(work, starts, len(starts), self.threads):
+            for _ in run_tasks(work, starts, len(starts), self.threads):
                 pass
         return done
 
+    @serial_blas
     def samples(self, rows: Ints) -> Floats:
         """Results × rows × draws, for rows that all had the same number of draws."""
         draws = int(self.draws[rows[0]])

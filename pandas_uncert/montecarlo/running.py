@@ -1,14 +1,9 @@
-"""What both Monte Carlo paths share: threads, progress, and judging whether u has settled."""
+"""What both Monte Carlo paths share: intervals, and judging whether u has settled."""
 
 from __future__ import annotations
 
-import os
-import threading
-import time
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,61 +11,10 @@ from pandas_uncert.core.arrays import Floats, Ints, Mask
 from pandas_uncert.core.warning import warn
 from pandas_uncert.montecarlo.sampling import SCRAMBLES, STANDARD_ERRORS, TOLERANCE
 
-T = TypeVar("T")
-
 # Floats that samples may take at once: 800 MB.
 MAX_SAMPLES = 100_000_000
-_SECONDS_BEFORE_PROGRESS = 3.0
 # One draw holding this share of the variance shows a tail too heavy for u to exist.
 _DOMINANT = 0.1
-
-
-def _workers() -> int:
-    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(usable or 1, 8)
-
-
-def run(
-    work: Callable[[Any], T], tasks: Iterable[Any], count: int, threads: bool = True
-) -> Iterator[T]:
-    """`work` on each task, in order. Few tasks are under way at once, so Ctrl-C stops promptly."""
-
-    def quietly(task: Any) -> T:
-        with np.errstate(all="ignore"):
-            return work(task)
-
-    started, bar = time.monotonic(), None
-    workers = _workers() if threads and count > 1 else 1
-    try:
-        results = map(quietly, tasks) if workers == 1 else _threaded(quietly, tasks, workers)
-        for done, result in enumerate(results, 1):
-            yield result
-            if bar is not None:
-                bar.update()
-            elif done < count and time.monotonic() - started > _SECONDS_BEFORE_PROGRESS:
-                from tqdm import tqdm
-
-                if threading.current_thread() is threading.main_thread():
-                    bar = tqdm(
-                        total=count, initial=done, desc="Monte Carlo", unit="block", leave=False
-                    )
-    finally:
-        if bar is not None:
-            bar.close()
-
-
-def _threaded(work: Callable[[Any], T], tasks: Iterable[Any], workers: int) -> Iterator[T]:
-    pool = ThreadPoolExecutor(workers)
-    pending: deque[Future[T]] = deque()
-    try:
-        for task in tasks:
-            pending.append(pool.submit(work, task))
-            if len(pending) > 2 * workers:
-                yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
 def check_samples(count: int, copies: int = 1) -> None:

@@ -10,7 +10,7 @@ from scipy import stats
 
 import pandas_uncert as pu
 from pandas_uncert import measured, normal
-from pandas_uncert.montecarlo import rowwise, running
+from pandas_uncert.montecarlo import rowwise, threads
 
 
 def drawn(df, formulas, seed=0, **options):
@@ -151,7 +151,7 @@ def test_both_paths_agree(df):
 def test_a_seed_gives_one_result_whatever_the_threads_and_blocks(df, formula, monkeypatch):
     df = pd.concat([df] * 10)
     before = drawn(df, formula, seed=5).y.unc.u
-    monkeypatch.setattr(running, "_workers", lambda: 1)
+    monkeypatch.setattr(threads, "_workers", lambda: 1)
     monkeypatch.setattr(rowwise, "_TILE", 1 << 14)
     np.testing.assert_allclose(drawn(df, formula, seed=5).y.unc.u, before, rtol=1e-10)
     assert (drawn(df, formula, seed=6).y.unc.u != before).any()
@@ -204,7 +204,7 @@ def test_an_interruption_stops_the_remaining_work():
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        list(running.run(work, range(10_000), 10_000))
+        list(threads.run_tasks(work, range(10_000), 10_000))
     assert len(done) < 40
 
 
@@ -212,6 +212,6 @@ def test_only_long_runs_show_progress(df, capsys, monkeypatch):
     df = pd.concat([df] * 40)
     drawn(df, "y = x", draws=8192)
     assert not capsys.readouterr().err
-    monkeypatch.setattr(running, "_SECONDS_BEFORE_PROGRESS", 0)
+    monkeypatch.setattr(threads, "_SECONDS_BEFORE_PROGRESS", 0)
     drawn(df, "y = x", draws=8192)
     assert "Monte Carlo" in capsys.readouterr().err
