@@ -153,6 +153,8 @@ def _record(lines: list[str], at: int, sep: str, number: int) -> tuple[list[str]
 def _split_aligned(lines: list[str], width: int, first: int) -> list[list[str]]:
     found: list[list[Span]] = []
     for line in lines:
+        if len(line) > limits.MAX_COLUMNS and (words := len(line.split())) > 5 * limits.MAX_COLUMNS:
+            limits.check_size(1, words, limits.MAX_TEXT_CELLS)  # before the slow work
         narrow = spans(line)
         wide = narrow if len(narrow) == width else spans(line, wide=True)
         found.append(wide if len(wide) == width else narrow)

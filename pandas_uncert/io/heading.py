@@ -1,21 +1,20 @@
-"""Make column labels from the rows of names and units above a table."""
+"""Tell apart the rows of names, units and settings above a table."""
 
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from pandas_uncert.io.grid import EMPTY, NUMBER, WORD, Grid
+from pandas_uncert.io.labels import NO_UNIT, bracket_units, stem_and_unit, with_unit
 from pandas_uncert.io.separator import spans
 from pandas_uncert.io.spreadsheet_safety import unguard
 from pandas_uncert.io.units import is_unit, unbracket
 
-_NO_UNIT = re.compile(
-    r"[-–—/1]?|units?:?|unités?|einheit(?:en)?|unidad(?:es)?|unità", re.IGNORECASE
-)
 _SETTING = re.compile(
     "(?:operator|opérateur|author|auteur|user|title|titre|instrument|device|model|file ?name"
     "|software|version|comments?|description|experiment|project|exported|created)",
@@ -41,8 +40,8 @@ class Heading:
 def is_setting(cells: Sequence[str]) -> bool:
     """Whether the row is like "Operator, Kim" or "Gain:, 10"."""
     filled = [cell for cell in cells if cell]
-    if not filled:
-        return False
+    if not filled or "=" in filled:
+        return bool(filled)
     if len(filled) > 1 and filled[0].endswith((":", "=")):
         return not all(cell.endswith((":", "=")) for cell in filled)
     return (
@@ -59,7 +58,7 @@ def is_failure(cells: Sequence[str]) -> bool:
 
 
 def is_unit_row(cells: Sequence[str]) -> bool:
-    texts = [text for text in _uncomment(cells) if not _NO_UNIT.fullmatch(text)]
+    texts = [text for text in _uncomment(cells) if not NO_UNIT.fullmatch(text)]
     known = [unbracket(text) is not None or is_unit(text) for text in texts]
     short = all(len(text) <= 12 for text, unit in zip(texts, known, strict=True) if not unit)
     return short and sum(known) + _has_evident_unit(texts) / 2 > len(texts) / 2
@@ -95,44 +94,16 @@ def read_heading(
     if row > 0 and unit_row != row - 1:
         names = _with_groups(names, [_tidy(cell) for cell in grid.row(row - 1)])
     if unit_row is None:
-        return Heading([bracket_unit(name, names) for name in names], row, None, last)
+        return Heading(bracket_units(names), row, None, last)
     last = max(last, unit_row)
     # Under the units, some programs comment on each column but the first.
-    below = grid.kinds[used, min(last + 1, len(grid) - 1)]
-    if len(below) > 1 and below[0] == EMPTY and NUMBER not in below and WORD in below:
+    below = grid.kinds[:, min(last + 1, len(grid) - 1)]
+    if below[np.argmax(used)] == EMPTY and NUMBER not in below and WORD in below[numeric]:
         last += 1
     units = _uncomment(grid.row(unit_row))
     for at in np.flatnonzero(grid.kinds[:, unit_row] != NUMBER):
         names[at] = with_unit(names[at], _tidy(units[at]))
     return Heading(names, row, unit_row, last)
-
-
-def with_unit(name: str, unit: str) -> str:
-    inner = unbracket(unit)
-    unit = unit if inner is None else inner
-    if _NO_UNIT.fullmatch(unit) or unit == name or name.endswith((f"({unit})", f"[{unit}]")):
-        return name
-    return f"{name} ({unit})".strip()
-
-
-def unique_labels(names: Sequence[str]) -> list[str]:
-    """Number the unnamed and the repeated, keeping a unit last: `U (V)`, `U.1 (V)`."""
-    taken, labels = set(names), []
-    repeats: dict[str, int] = {}
-    for position, name in enumerate(names, 1):
-        label = name or f"column_{position}"
-        if label in repeats or (not name and label in taken):
-            found = re.search(r" [(\[][^(\[]*[)\]]$", label)
-            stem, unit = (label[: found.start()], found[0]) if found else (label, "")
-            count = repeats.get(label, 0) + 1
-            while f"{stem}.{count}{unit}" in taken:
-                count += 1
-            repeats[label] = count
-            label = f"{stem}.{count}{unit}"
-        repeats.setdefault(label, 0)
-        taken.add(label)
-        labels.append(label)
-    return labels
 
 
 def _tidy(cell: str) -> str:
@@ -168,7 +139,7 @@ def _are_units(grid: Grid, row: int, names: int, above: bool = False) -> bool:
     cells, labels = _uncomment(grid.row(row)), grid.row(names)
     if not is_unit_row(cells) or (is_setting(labels) and cells[0]):
         return False
-    real = [not _NO_UNIT.fullmatch(cell) for cell in cells]
+    real = [not NO_UNIT.fullmatch(cell) for cell in cells]
     if any(unit and kind == NUMBER for unit, kind in zip(real, grid.kinds[:, row], strict=True)):
         return False
     if any(unit and not label for unit, label in zip(real, labels, strict=True)):
@@ -217,7 +188,7 @@ def _from_comment(grid: Grid, start: int, used: np.ndarray) -> Heading:
         if len(words) == used.sum() and not re.search("[:=]", line):
             for at, word in zip(np.flatnonzero(used), words, strict=True):
                 names[at] = word
-            return Heading([bracket_unit(name, names) for name in names], start - 1, None)
+            return Heading(bracket_units(names), start - 1, None)
     return Heading(names, None, None)
 
 
@@ -225,37 +196,14 @@ def _with_groups(names: list[str], groups: list[str]) -> list[str]:
     """Use a row of group names, as in "Run 1, , Run 2, ", where the names alone will not do."""
     if sum(map(bool, groups)) < 2 or is_setting(groups):
         return names
-    named = [name for name in names if name]
-    repeated = len(set(named)) < len(named)
-    if all(groups) and not (repeated and len(groups) > 2):
+    counts = Counter(filter(None, names))
+    if all(groups) and (len(groups) < 3 or max(counts.values(), default=0) < 2):
         return names
     joined, group = [], ""
     for name, above in zip(names, groups, strict=True):
         group = above or group
-        grouped = (repeated and name and named.count(name) > 1) or (above and unbracket(name))
-        joined.append(f"{group} {name}".strip() if grouped else name or above)
+        if name != "±" and (counts[name] > 1 or name.isdigit() or (above and unbracket(name))):
+            stem, unit = stem_and_unit(group)
+            name = f"{stem} {name}{unit}".strip()
+        joined.append(name or above)
     return joined
-
-
-def bracket_unit(name: str, names: list[str]) -> str:
-    """Write `U in V` and `f/kHz` as `U (V)` and `f (kHz)`, the form that columns are found by."""
-    found = re.fullmatch(r"(.+?)(?: in | en | ?/ ?)(.+)", name) if len(name) < 200 else None
-    if found is None:
-        return name
-    # In "Uncertainty in m / g", m is the mass if another column says so.
-    if of := re.fullmatch(r"((?:Unc|Err|Abs|Inc)[\w ]+ [ie]n (\w+))(?: ?/ ?(.+))?", name, re.I):
-        symbol = rf"(?:.* )?(?<! [ie]n ){of[2]}(?: ?[(\[/].*| [ie]n .*)?"
-        if any(re.fullmatch(symbol, other) for other in names if other != name):
-            return f"{of[1]} ({of[3]})" if of[3] and is_unit(of[3]) else name
-    quantity, unit = found[1], unbracket(found[2]) or found[2]
-    unclosed = quantity.count("(") != quantity.count(")") or "[" in quantity
-    if unclosed or not is_unit(unit):
-        return name
-    others = {re.split(r" ?[(\[/]", other)[0] for other in names if other != name}
-    if "/" not in name:
-        return name if unit in names else f"{quantity.rstrip(',')} ({unit})"
-    # Leave ratios alone: U/V beside a column V, 1/T, and units such as km/h.
-    ratio = unit in names or {quantity, unit} <= others or quantity.isdigit() or name == "m/s"
-    if unit == found[2] and (ratio or (len(quantity) > 1 and is_unit(quantity))):
-        return name
-    return f"{quantity} ({unit})"

@@ -157,6 +157,8 @@ def _segment(grid: Grid, rows: np.ndarray, top: int) -> Table:
             kinds = kinds[:, count:]
         elif header is None and _numbered_names(grid, rows, numeric):
             header, start = start, start + 1
+    elif len(rows) > 1 and rows[0] == start and _numbers_trials(grid, start):
+        header, start = start, start + 1
     used = np.asarray(kinds.any(axis=1))
     keyed = bool((kinds[np.argmax(used)] == WORD).all())
     return Table(header, start, int(rows[-1]) + 1, numeric, used, keyed, len(rows))
@@ -203,6 +205,17 @@ def _plain_names_above(grid: Grid, row: int, top: int, numeric: np.ndarray) -> b
         return False
     named = (grid.kinds[numeric, row - 1] == WORD).all() and numeric.sum() > 1
     return bool(named) and not grid.text(row - 1).startswith("#")
+
+
+def _numbers_trials(grid: Grid, row: int) -> bool:
+    """Whether the row is like ", 1, 2, 3" under "L, T, , ", where one name spans the trials."""
+    places = np.flatnonzero(grid.kinds[:, row] == NUMBER)
+    count, first = 0, grid.kinds[places, row - 1] != EMPTY
+    for at, restart in zip(places, first, strict=True):
+        count = 1 if restart else count + 1
+        if grid.row(row)[at] != str(count):
+            return False
+    return bool(len(places) > 1 and first[0] and not first[1] and places[0] > 0)
 
 
 def _numbered_names(grid: Grid, rows: np.ndarray, numeric: np.ndarray) -> bool:
@@ -252,6 +265,9 @@ def _continues(grid: Grid, table: Table, segment: Table) -> bool:
     cells = grid.row(segment.header)
     repeated = table.header is not None and cells == grid.row(table.header)
     apart = not grid.kinds[:, segment.header - 1].any()
+    gaps = (grid.kinds[table.numeric, segment.header] <= MISSING).all()
+    if gaps and not apart and not is_unit_row(cells):
+        return True  # the remark below it happens to be a number or a date
     if repeated or apart or (segment.numeric != table.numeric).any():
         return False
     kinds = grid.kinds[segment.numeric, segment.header]

@@ -12,7 +12,7 @@ import numpy as np
 
 from pandas_uncert.core.warning import warn
 from pandas_uncert.io.columns import Column
-from pandas_uncert.io.heading import bracket_unit
+from pandas_uncert.io.labels import bracket_units
 from pandas_uncert.io.units import is_unit, power_between, unbracket
 
 _UNCERTAINTY = (
@@ -134,10 +134,10 @@ class _Pairing:
         return None
 
     def _inner_unit(self, of: str, target: int) -> str:
-        return "" if of in self.names[target].aliases else _take_apart(bracket_unit(of, [])).unit
+        return "" if of in self.names[target].aliases else _take_apart(bracket_units([of])[0]).unit
 
     def _named(self, of: str, at: int, unit: str) -> int | None:
-        inner = _take_apart(bracket_unit(of, []))
+        inner = _take_apart(bracket_units([of])[0])
         keys = [of, f"\0{of.casefold()}", *([inner.stem] if is_unit(inner.unit) else [])]
         for key in keys:
             found = [other for other in dict.fromkeys(self.known.get(key, [])) if other != at]

@@ -12,7 +12,8 @@ from pandas_uncert.core.warning import warn
 from pandas_uncert.io.body import data_rows
 from pandas_uncert.io.columns import Cells, Column, convert, find_decimal
 from pandas_uncert.io.grid import NUMBER, WORD, Grid
-from pandas_uncert.io.heading import Heading, is_setting, read_heading, unique_labels, with_unit
+from pandas_uncert.io.heading import Heading, is_setting, read_heading
+from pandas_uncert.io.labels import unique_labels, with_unit
 from pandas_uncert.io.layout import Table, find_table
 
 

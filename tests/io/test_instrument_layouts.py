@@ -33,6 +33,11 @@ LAYOUTS = {
     ),
     "descriptions under the units": ("t,U\ns,V\nTemps,Tension" + DATA, WITH_UNITS),
     "comments under the units": ("t,U\ns,V\n,sample A" + DATA, WITH_UNITS),
+    "a gap under the units": ("t,a\ns,\n,x\n2,y\n", {"t (s)": [np.nan, 2], "a": ["x", "y"]}),
+    "a date among remarks": (
+        "t,a\n1,x\n2,y\nNA,z\n4,2024-03-01\n",
+        {"t": [1, 2, np.nan, 4], "a": ["x", "y", "z", "2024-03-01"]},
+    ),
     "a setting over the units": ("Sample,foil\ns,V\nt,U" + DATA, WITH_UNITS),
     "units over symbols": ("mL,g\nV,m" + DATA, {"V (mL)": [1, 2], "m (g)": [2.5, 3.5]}),
     "rarer units": ("B,M\nOe,emu" + DATA, {"B (Oe)": [1, 2], "M (emu)": [2.5, 3.5]}),
@@ -40,6 +45,10 @@ LAYOUTS = {
     "names on two lines": (
         "Run,Initial,Final\nname,m (g),m (g)\nA,1.5,2.5\n",
         {"name": ["A"], "Initial m (g)": [1.5], "Final m (g)": [2.5]},
+    ),
+    "one name over its trials": (
+        "L,T (s),\n(m),1,2\n0.5,1.41,1.42\n",
+        {"L (m)": [0.5], "T 1 (s)": [1.41], "T 2 (s)": [1.42]},
     ),
     "numbered trials": (
         "team,1,2,3\nA,15,17,14\nB,12,11,15\n",
