@@ -15,7 +15,7 @@ import numpy as np
 from pandas_uncert.core.arrays import Floats, Index, cholesky_rows, fill, pick, spell
 from pandas_uncert.core.linear import group_terms
 from pandas_uncert.core.quantities import Quantities
-from pandas_uncert.core.sources import Kind, new_uuid
+from pandas_uncert.core.sources import Kind, derived_uuid
 from pandas_uncert.core.terms import Term, Terms, fresh, merge, scaled, take
 from pandas_uncert.core.variance import correlation
 from pandas_uncert.fitting.estimators import GLS, ODR, RATIO, Plan, Solution
@@ -28,13 +28,12 @@ from pandas_uncert.fitting.solve import combine, forward_substitute
 class Estimates:
     """The coefficients of the groups that were fitted. Terms are built when first asked for."""
 
-    def __init__(self, points: Points, plan: Plan, solution: Solution) -> None:
+    def __init__(self, points: Points, plan: Plan, solution: Solution, uuid: str) -> None:
         self.points, self.plan, self.solution = points, plan, solution
         self.model, self.segments = solution.problem.model, points.segments
         self.dof = self.segments.counts - len(self.model.names)
-        self._family = new_uuid()
+        self._family = uuid
         self._found: dict[int, Quantities] = {}
-        # Made at once, so that copies and pickles of a fit share these errors.
         self._scatter = self._scatter_terms() if plan.scatter.any() else None
 
     def __getitem__(self, position: int) -> Quantities:
@@ -63,7 +62,7 @@ class Estimates:
         dof = np.where(self.dof > 0, self.dof, np.nan)
         return self.segments.norm(self.solution.misfit) / np.sqrt(dof)
 
-    def new_errors(self, u: Floats, groups: Index) -> Term:
+    def new_errors(self, u: Floats, groups: Index, uuid: str | None = None) -> Term:
         """Independent errors whose size rests on the scatter of these groups' residuals."""
         kind = Kind(label=f"scatter of {self.points.y.label}", family=self._family, ordinal=-1)
         dof, details = np.maximum(pick(self.dof, groups), 1.0), {}
@@ -73,13 +72,15 @@ class Estimates:
             details["dof"] = dof
         if self.segments.size > 1:
             details["set"] = spell(groups, len(u)).astype(float)
-        return fresh(u, range(len(u)), kind, details)
+        return fresh(u, range(len(u)), kind, details, uuid)
 
     def _scatter_terms(self) -> list[list[Term]]:
         """The new errors of each b."""
         size, count = self.segments.size, len(self.model.names)
         s = np.where(self.plan.scatter, self.unit_misfit, 0.0)
-        units = [self.new_errors(s, range(size)) for _ in range(count)]
+        units = [
+            self.new_errors(s, range(size), derived_uuid(self._family, k)) for k in range(count)
+        ]
         if not self.plan.uses(GLS):
             return [[unit] for unit in units]
         # Under gls, the errors that are replaced are only a part of those behind the weights.

@@ -22,6 +22,11 @@ class Curve:
     """Point i lies on the curve of fitted group `groups[i]`. The groups are in order."""
 
     def __init__(self, estimates: Estimates, groups: Ints) -> None:
+        if estimates.model.mixes_rows:
+            raise ValueError(
+                "The model's value in one row depends on the x of other rows, so it has no value "
+                "at new points. Compute that part as a column first, and fit against it."
+            )
         self.estimates, self.groups = estimates, groups
         counts = np.bincount(groups, minlength=estimates.segments.size)
         self._present = counts > 0
@@ -55,6 +60,7 @@ class Curve:
         """`name` gives a point's name in a message."""
         target, (centre, scale) = y.value - self._offset, self._frames[0]
         t, found = self._newton(target, *self._bracket(target, name))
+        t = np.where(np.isnan(target), np.nan, t)
         at = self._at([t])
         lost = ~np.isnan(target) & ~(found & (at.slopes[0] != 0))
         if lost.any():

@@ -31,6 +31,8 @@ class Model:
     title: str
     # Linear in the coefficients; linear in x too; with a constant term.
     linear = straight = has_intercept = False
+    # A callable may read other rows' x, as in x - x[0].
+    mixes_rows = False
     # Less than this share of a column of the design is rounding, not information.
     tolerance = 1e-13
 

@@ -34,8 +34,8 @@ class Nonlinear(Model):
     # Starting values that the model itself suggests.
     defaults: dict[Hashable, float]
 
-    def prepare(self, segments: Segments, x: list[Floats], a: list[Floats], moves: bool) -> None:
-        """See the data once before fitting. `moves` says that x has errors."""
+    def prepare(self, segments: Segments, x: list[Floats], a: list[Floats]) -> None:
+        """See the data once before fitting."""
 
     def _differentiate(self, arguments: list[Floats]) -> list[Floats]:
         """The value and its derivative by each argument: the coefficients, then the predictors."""
@@ -225,11 +225,12 @@ class Function(Nonlinear):
                 continue
         return Evaluation(results[0], list(results[1 : 1 + len(a)]), list(results[1 + len(a) :]))
 
-    def prepare(self, segments: Segments, x: list[Floats], a: list[Floats], moves: bool) -> None:
+    def prepare(self, segments: Segments, x: list[Floats], a: list[Floats]) -> None:
         count = int(segments.counts[0])
-        sample = [entry[:1] for entry in a] + [column[:count] for column in x]
+        coefficients, x = [entry[:1] for entry in a], [column[:count] for column in x]
+        self._exact = self._batched = False
         # The user's own exceptions surface here, from the plainest call there is.
-        expected = self._on_floats(sample)
+        expected = self._on_floats(coefficients + x)
 
         def gives(wanted: Floats, compute: Callable[[], Floats]) -> bool:
             try:
@@ -237,33 +238,21 @@ class Function(Nonlinear):
             except Exception:
                 return False
 
-        def alone(row: int) -> Floats:
-            return self._on_floats([*sample[: len(a)], *(v[[row, row]] for v in sample[len(a) :])])[
-                0
-            ]
+        def alone(row: int) -> float:
+            return self._on_floats(coefficients + [column[[row, row]] for column in x])[0]
 
-        ends = [0, count // 2, count - 1]
-        separate = gives(expected[ends], lambda: np.array([alone(row) for row in ends]))
-        if moves and not separate:
-            raise ValueError(
-                "The model's value in one row depends on the x of other rows, so the errors of x "
-                "cannot be propagated. Compute that part as a column first, or pass x's values only."
-            )
-        other = [entry * 1.01 + 0.01 for entry in sample[: len(a)]] + sample[len(a) :]
+        rows = [0, count // 2, count - 1]
+        self.mixes_rows = not gives(expected[rows], lambda: np.array([alone(row) for row in rows]))
+        # Two sets of coefficients in one call must give what they give apart.
+        other = [entry * 1.01 + 0.01 for entry in coefficients]
+        joined = [np.repeat([*v, *w], count) for v, w in zip(coefficients, other, strict=True)]
+        joined += [np.tile(column, 2) for column in x]
         try:
-            both = np.concatenate([expected, self._on_floats(other)])
+            apart = np.concatenate([expected, self._on_floats(other + x)])
+            together = as_quantities(self._call([v.copy() for v in joined])).value
+            self._batched = not self.mixes_rows and gives(apart, lambda: together)
         except Exception:
-            separate = False
-        if separate:
-            joined = [
-                np.concatenate([np.broadcast_to(v, count) for v in pair])
-                for pair in zip(sample, other, strict=True)
-            ]
-            self._batched = True
-            self._batched = gives(both, lambda: self._on_floats(joined))
-        if self._batched:
-            sample = [np.broadcast_to(v, count) for v in sample]
-        self._exact = True
-        self._exact = gives(expected, lambda: self._differentiate(sample)[0])
-        if not self._exact:
-            self.tolerance = 1e-7
+            self._batched = False
+        sample = [v[:count] for v in joined] if self._batched else coefficients + x
+        self._exact = gives(expected, lambda: _through_chain_rule(self._on_quantities, sample)[0])
+        self.tolerance = Nonlinear.tolerance if self._exact else 1e-7

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pandas_uncert.column.array import UncertainArray
 from pandas_uncert.column.groups import Groups
 from pandas_uncert.core.arrays import Floats, Index, Ints, Mask, fill, order_by, pick
 from pandas_uncert.core.ownership import split_own
@@ -84,10 +85,6 @@ class Points:
         return model.tolerance + np.minimum(4 * EPSILON * offsets, 0.01)
 
 
-class NoConvergence(ValueError, RuntimeError):
-    """Both, since SciPy's users expect the second."""
-
-
 @dataclass(frozen=True)
 class Origin:
     """The frame that was fitted, for labelling results and for naming the cause of a failure."""
@@ -97,6 +94,10 @@ class Origin:
     x: dict[Hashable, Quantities]
     y_label: Hashable
     y: Quantities
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        x = {label: UncertainArray._of(q) for label, q in self.x.items()}
+        return _origin, (self.index, self.groups, x, self.y_label, UncertainArray._of(self.y))
 
     @property
     def grouped(self) -> bool:
@@ -128,6 +129,10 @@ class Origin:
             raise error(why())
         if len(numbers):
             warn(f"There is no fit{self.among(numbers)}, so its results are missing. {why()}")
+
+
+def _origin(index: pd.Index, groups: Groups, x: dict, y_label: Hashable, y: Any) -> Origin:
+    return Origin(index, groups, {label: array._q for label, array in x.items()}, y_label, y._q)
 
 
 def gather(origin: Origin, model: Model) -> Points:

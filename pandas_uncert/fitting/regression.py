@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,14 +13,16 @@ from pandas_uncert.column.convert import read
 from pandas_uncert.column.groups import group
 from pandas_uncert.column.labels import find_label, listing, matching, suggestion
 from pandas_uncert.core.arrays import Floats
+from pandas_uncert.core.sources import new_uuid
 from pandas_uncert.core.warning import one_warning
-from pandas_uncert.fitting import estimators, models
+from pandas_uncert.fitting import estimators, models, refusals
+from pandas_uncert.fitting.cautions import caution
 from pandas_uncert.fitting.checks import Checks
 from pandas_uncert.fitting.coefficients import Estimates
 from pandas_uncert.fitting.draws import Draws
 from pandas_uncert.fitting.models import Model
 from pandas_uncert.fitting.nonlinear import Formula, Function, Nonlinear
-from pandas_uncert.fitting.points import Origin, Points, gather
+from pandas_uncert.fitting.points import Origin, gather
 from pandas_uncert.fitting.result import Fit
 from pandas_uncert.montecarlo import sampling
 from pandas_uncert.montecarlo.propagation import check_method
@@ -59,12 +61,73 @@ def fit(
     described = describe(model, labels, several, estimator, start)
     columns = {label: read(df[label]) for label in labels}
     origin = Origin(df.index, group(df, by), columns, y_label, read(df[y_label]))
-    with np.errstate(all="ignore"):
-        checks = Checks(_estimate(origin, described, estimator, u_from, start))
-        checks.warn(origin, automatic=u_from == "auto")
-        if settings is None or method != "monte-carlo" or not checks.segments.size:
-            return Fit(origin, checks, None)
-        return Fit(origin, checks, Draws(origin, checks.estimates, settings))
+    settings = settings if method == "monte-carlo" else None
+    recipe = Recipe(
+        origin, described, estimator, u_from, _named(start, described), settings, new_uuid()
+    )
+    return recipe.run()
+
+
+class Recipe(NamedTuple):
+    """All that a fit is made from. It gives the same fit, with the same errors, in any process."""
+
+    origin: Origin
+    model: Model
+    estimator: str
+    u_from: str
+    start: dict[Hashable, Any]
+    settings: sampling.Settings | None
+    # Names the errors that come from scatter.
+    uuid: str
+
+    def run(self) -> Fit:
+        with np.errstate(all="ignore"):
+            checks, draws = Checks(self._estimate()), None
+            caution(self.origin, checks, automatic=self.u_from == "auto")
+            if self.settings is not None and checks.segments.size:
+                draws = Draws(self.origin, checks.estimates, self.settings)
+        return Fit(self.origin, checks, draws, self.run_again)
+
+    def run_again(self) -> Fit:
+        with one_warning() as messages:
+            result = self.run()
+            messages.clear()
+        return result
+
+    def _estimate(self) -> Estimates:
+        origin, model = self.origin, self.model
+        points = gather(origin, model)
+        plan = estimators.choose(points, self.estimator, self.u_from)
+        keep = refusals.screen(origin, model, points, plan)
+        points, plan, a = points.only(keep), plan.only(keep), None
+        if isinstance(model, Nonlinear):
+            a = [self._start_of(name, model.defaults)[points.members] for name in model.names]
+            if points.segments.size:
+                model.prepare(points.segments, points.t, a)
+            if model.mixes_rows and any(x.own or x.shared for x in points.x):
+                raise ValueError(
+                    "The model's value in one row depends on the x of other rows, so the errors of "
+                    "x cannot be propagated. Compute that part as a column first."
+                )
+        while True:
+            weights = estimators.weights_for(model, points, plan)
+            solution = estimators.solve(model, points, weights, a)
+            keep = solution.solved
+            if keep.all():
+                return Estimates(points, plan, solution, self.uuid)
+            refusals.refuse_unsolved(origin, points, solution)
+            points, plan, a = points.only(keep), plan.only(keep), [v[keep] for v in solution.a]
+
+    def _start_of(self, name: Hashable, defaults: dict[Hashable, float]) -> Floats:
+        """For each group, from a number or a quantity, or from a Series indexed by group."""
+        origin, what = self.origin, f"start[{name!r}]"
+        item = self.start.get(name, defaults.get(name, 1.0))
+        if isinstance(item, pd.Series) and origin.grouped:
+            return np.nan_to_num(read(item.reindex(origin.group_index), what).value, nan=1.0)
+        value = read(item, what).value
+        if len(value) != 1 or not np.isfinite(value[0]):
+            raise ValueError(f"{what} must be one finite number; got {item!r:.80}.")
+        return np.full(origin.groups.size, value[0])
 
 
 def _check_choice(name: str, given: Any, choices: tuple[str, ...]) -> None:
@@ -103,52 +166,24 @@ def describe(
     return models.polynomial(int(model))
 
 
-def _estimate(origin: Origin, model: Model, estimator: str, u_from: str, start: Any) -> Estimates:
-    points = gather(origin, model)
-    plan = estimators.choose(points, estimator, u_from)
-    keep = estimators.screen(origin, model, points, plan)
-    points, plan = points.only(keep), plan.only(keep)
-    a = None
-    if isinstance(model, Nonlinear):
-        a = _starting_values(origin, model, points, start)
-        if points.segments.size:
-            model.prepare(points.segments, points.t, a, any(v.own or v.shared for v in points.x))
-    while True:
-        solution = estimators.solve(model, points, estimators.weights_for(model, points, plan), a)
-        keep = solution.solved
-        if keep.all():
-            return Estimates(points, plan, solution)
-        estimators.refuse_unsolved(origin, points, solution)
-        points, plan, a = points.only(keep), plan.only(keep), [entry[keep] for entry in solution.a]
-
-
-def _starting_values(origin: Origin, model: Nonlinear, points: Points, start: Any) -> list[Floats]:
-    """Each is a number or a quantity, or with `by` a Series indexed by group."""
+def _named(start: Any, model: Model) -> dict[Hashable, Any]:
+    """`start` is a mapping, an earlier fit, or a list in the order of the parameters."""
     names = model.names
-    if isinstance(start, Fit | pd.Series):
-        start = {name: start[name] for name in (start if isinstance(start, Fit) else start.index)}
-    elif start is not None and not isinstance(start, Mapping):
+    if start is None or model.linear:
+        return {}
+    if isinstance(start, Fit):
+        return {name: start[name] for name in start if name in names}
+    if not isinstance(start, Mapping | pd.Series):
         if not pd.api.types.is_list_like(start) or len(start) != len(names):
             raise ValueError(
                 f"start maps parameters to values, or lists one for each of {listing(names)}; got "
                 f"{start!r:.80}."
             )
-        start = dict(zip(names, start, strict=True))
-    given = model.defaults | dict(start or {})
-    for name in given:
+        return dict(zip(names, start, strict=True))
+    for name in dict(start):
         if name not in names:
             raise ValueError(
                 f"start has {name!r}, which is no parameter of the model.{suggestion(name, names)} "
                 f"Its parameters are {listing(names)}."
             )
-    values = []
-    for name in names:
-        item, size = given.get(name, 1.0), origin.groups.size
-        by_group = isinstance(item, pd.Series) and origin.grouped
-        value = read(
-            item.reindex(origin.group_index) if by_group else item, f"start[{name!r}]"
-        ).value
-        if not by_group and not (len(value) == 1 and np.isfinite(value[0])):
-            raise ValueError(f"start[{name!r}] must be one finite number; got {item!r:.80}.")
-        values.append(np.broadcast_to(np.where(np.isnan(value), 1.0, value), size)[points.members])
-    return values
+    return dict(start)

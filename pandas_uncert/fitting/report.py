@@ -49,9 +49,7 @@ def _compose(fit: Fit) -> Report:
         return Report(heading, table, _findings(quality.iloc[0]))
     first = quality.head(_MOST_GROUPS)
     columns = [(label, first[label].astype(str).tolist()) for label in origin.groups.keys.columns]
-    columns += [
-        (name, _aligned([repr(q) for q in fit[name].iloc[:_MOST_GROUPS]])) for name in fit
-    ]
+    columns += [(name, _aligned([repr(q) for q in fit[name].iloc[:_MOST_GROUPS]])) for name in fit]
     columns += [
         ("n", first["n"].astype(str).tolist()),
         ("verdict", first["verdict"].fillna("no fit").tolist()),

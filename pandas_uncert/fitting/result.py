@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -32,9 +32,19 @@ class Fit:
     (['slope', 'intercept'], 6.020 ± 0.089)
     """
 
-    def __init__(self, origin: Origin, checks: Checks, draws: Draws | None) -> None:
+    def __init__(
+        self, origin: Origin, checks: Checks, draws: Draws | None, again: Callable[[], Fit]
+    ) -> None:
+        self._again = again
         self._origin, self._checks, self._draws = origin, checks, draws
         self._model, self._queries = checks.model, Queries(origin, checks, draws)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Terms hold numbers that mean something in this process only, so a pickle fits again.
+        return self._again, ()
+
+    def __deepcopy__(self, memo: Any) -> Fit:
+        return self
 
     def __iter__(self) -> Iterator[Hashable]:
         return (self._model.names[position] for position in self._model.shown)

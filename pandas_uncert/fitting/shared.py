@@ -6,11 +6,11 @@ its own offset, do not.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from pandas_uncert.core.arrays import Floats, Ints, Mask, fill, number_pairs, spell
+from pandas_uncert.core.arrays import Floats, Ints, fill, number_pairs, spell
 from pandas_uncert.core.terms import Term, Terms, expand, merge, scaled
 from pandas_uncert.fitting.estimators import Solution
 from pandas_uncert.fitting.points import Points
@@ -77,31 +77,34 @@ def added_chi2(term: Term, segments: Segments, q: Sequence[Floats], u: Floats) -
     return np.bincount(owners, np.where(left > 1e-12 * whole, left, 0.0), segments.size)
 
 
-def penalised(
-    terms: Terms, segments: Segments, u: Floats
-) -> tuple[Segments, Callable[[Floats], Floats]]:
+class Penalised:
     """Whitening for own errors u plus a few shared ones, in time linear in the rows.
 
     Each shared error is estimated from a column and taken out of it, and the estimate joins the
     column as one more row: sums of products are then those of the full covariance (Woodbury).
     """
-    from scipy import sparse
-    from scipy.sparse.linalg import splu
 
-    links = expand(terms, segments.rows)
-    numbers, first = number_pairs(segments.codes[links.rows], links.errors)
-    shape = segments.rows, len(first)
-    v = sparse.csc_matrix((links.weights / u[links.rows], (links.rows, numbers)), shape=shape)
-    system = splu(sparse.csc_matrix(v.T @ v + sparse.identity(len(first))))
-    codes = np.concatenate([segments.codes, segments.codes[links.rows[first]]])
-    order = np.argsort(codes, kind="stable")
+    def __init__(self, terms: Terms, segments: Segments, u: Floats) -> None:
+        from scipy import sparse
+        from scipy.sparse.linalg import splu
 
-    def whiten(column: Floats) -> Floats:
-        errors = system.solve(v.T @ (column / u))
-        return np.concatenate([column / u - v @ errors, errors])[order]
+        links = expand(terms, segments.rows)
+        links = links.select(np.isfinite(links.weights))
+        numbers, first = number_pairs(segments.codes[links.rows], links.errors)
+        entries = links.weights / u[links.rows], (links.rows, numbers)
+        self._u, self._v = u, sparse.csc_matrix(entries, shape=(segments.rows, len(first)))
+        self._system = splu(sparse.csc_matrix(self._v.T @ self._v + sparse.identity(len(first))))
+        codes = np.concatenate([segments.codes, segments.codes[links.rows[first]]])
+        self._order, self.segments = np.argsort(codes, kind="stable"), Segments(np.bincount(codes))
 
-    return Segments(np.bincount(codes)), whiten
+    def whiten(self, column: Floats) -> Floats:
+        errors = self._system.solve(self._v.T @ (column / self._u))
+        return np.concatenate([column / self._u - self._v @ errors, errors])[self._order]
+
+    def pad(self, row_dof: Floats) -> Floats:
+        """The rows' degrees of freedom, and infinite ones for the added rows."""
+        return np.append(row_dof, np.full(self._v.shape[1], np.inf))[self._order]
 
 
-def overlap(a: Terms, b: Terms) -> bool | Mask:
+def overlap(a: Terms, b: Terms) -> bool:
     return any(first.basis.pool.overlaps(second.basis.pool) for first in a for second in b)

@@ -51,7 +51,7 @@ def coefficients(groups: Groups, estimates: dict[Hashable, Quantities], p: float
 
 def quality(origin: Origin, checks: Checks) -> pd.DataFrame:
     plan, segments, dof = checks.plan, checks.segments, checks.dof
-    p_value, curvature = checks.p_value(), checks.curvature.p_value()
+    p_value, curvature = checks.p_value, checks.curvature_p_value()
     columns = {
         "estimator": np.array(ESTIMATORS, dtype=object)[plan.estimator],
         "u_from": np.array(["stated", "scatter"], dtype=object)[plan.scatter * 1],
@@ -100,14 +100,11 @@ def _correlation(checks: Checks) -> dict[str, Floats]:
 
 
 def residuals(origin: Origin, checks: Checks) -> pd.DataFrame:
-    points, segments, size = checks.points, checks.segments, len(origin.index)
-    at, groups = checks.at_measured, 0 if segments.size == 1 else segments.codes
-    terms = checks.estimates.curve_terms(at.design, groups) if segments.size else []
-    fitted = Quantities(at.value + segments.spread(points.y.centre), terms)
+    points, size = checks.points, len(origin.index)
     x = {label if len(origin.x) > 1 else "x": q.value for label, q in origin.x.items()}
     columns = {
         "y": origin.y.value,
-        "fitted": UncertainArray._of(placed(fitted, points.rows, size)),
+        "fitted": UncertainArray._of(placed(checks.fitted, points.rows, size)),
         "residual": placed(checks.residual, points.rows, size),
         "u": placed(checks.row_u, points.rows, size),
         "gap": placed(checks.gap, points.rows, size),

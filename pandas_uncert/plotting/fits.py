@@ -68,6 +68,10 @@ class _Picture:
         """Points on each group's curve across its data: their group, x and y."""
         estimates, segments = self.checks.estimates, self.checks.segments
         low, high = segments.min(self.x.value), segments.max(self.x.value)
+        if estimates.model.mixes_rows:
+            # Such a model has values at the data's own x only.
+            order = np.lexsort((self.x.value, self.codes))
+            return self.codes[order], self.x.value[order], self.checks.fitted.take(order)
         if estimates.model.linear and not estimates.model.has_intercept:
             low, high = np.where(
                 low == high, [np.minimum(low, 0), np.maximum(high, 0)], [low, high]

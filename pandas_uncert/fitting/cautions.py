@@ -1,0 +1,75 @@
+"""The warnings that a finished fit gives."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pandas_uncert.core.warning import warn
+from pandas_uncert.fitting.checks import Checks
+from pandas_uncert.fitting.diagnose import LEVEL, chi2_tail
+from pandas_uncert.fitting.estimators import GLS
+from pandas_uncert.fitting.points import Origin
+
+
+def caution(origin: Origin, checks: Checks, automatic: bool) -> None:
+    """`automatic` says that the user left u_from to the fit."""
+    if not checks.plan.uses(GLS):
+        _of_rows_without_u(origin, checks)
+        _of_shared_errors(origin, checks)
+    if automatic and not checks.plan.scatter.all():
+        _of_small_bars(origin, checks)
+
+
+def _of_rows_without_u(origin: Origin, checks: Checks) -> None:
+    found = checks.has_bars & ~checks.weighable & ~checks.plan.scatter
+    if found.any():
+        rows = checks.segments.each(found) & checks.unweighable_rows
+        zero = checks.own_u[np.argmax(rows)] == 0
+        warn(
+            f"The uncertainty of row {origin.row_name(checks.points, rows)} is "
+            f"{'zero' if zero else 'unknown'}, so chi² cannot be computed"
+            f"{origin.among(checks.points.members[found])} and the coefficients' u "
+            f"{'may be too small' if zero else 'is unknown'}. Give every row an uncertainty, or "
+            'use u_from="scatter".'
+        )
+
+
+def _of_shared_errors(origin: Origin, checks: Checks) -> None:
+    members = checks.points.members
+    fact = f"Errors shared between rows move the residuals of {origin.y_label!r}"
+    if (found := checks.moved & checks.has_bars).any():
+        checked = "The verdict allows for that, but the weights do not"
+        if np.isnan(checks.chi2[found]).any():
+            checked = "Neither chi² nor the weights can allow for that here"
+        warn(
+            f"{fact}{origin.among(members[found])}. {checked}: "
+            'estimator="gls" uses the full covariance, and may give a smaller u.'
+        )
+    if (found := checks.moved & ~checks.has_bars).any():
+        twice = ", so the scatter counts them a second time" if checks.plan.scatter.any() else ""
+        warn(
+            f'{fact}{origin.among(members[found])}{twice}. Use estimator="gls", after stating all '
+            "the errors of each row."
+        )
+
+
+def _of_small_bars(origin: Origin, checks: Checks) -> None:
+    chi2, dof = checks.chi2, checks.dof
+    # Tail probabilities are slow, and no chi² below this bound is in the upper 1 %.
+    found = ~checks.plan.scatter & (chi2 > dof + 3.2 * np.sqrt(dof))
+    if found.any():
+        plain = checks.row_dof is None
+        found[found] = (
+            chi2_tail(chi2[found], dof[found]) if plain else checks.p_value[found]
+        ) < LEVEL
+    if found.any():
+        found[found] = ~(checks.curvature_p_value(found) < LEVEL)
+    if found.any():
+        first = np.argmax(found)
+        chance = " Chance alone does this to 1 % of groups." if origin.groups.size >= 20 else ""
+        warn(
+            f"The error bars of {origin.y_label!r} are too small for the scatter about the fit"
+            f"{origin.among(checks.points.members[found])}: chi² is {chi2[first]:.3g} on "
+            f"{dof[first]} degrees of freedom. The coefficients' u are then too small too. Look "
+            f'for a missing source of error, or use u_from="scatter".{chance}'
+        )
