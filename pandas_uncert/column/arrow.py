@@ -11,16 +11,19 @@ import json
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
+from pandas.util import hash_array
 
 from pandas_uncert.column.dtype import DTYPE, UncertainDtype
-from pandas_uncert.core import limits, state
-from pandas_uncert.core.arrays import Floats, Index, Ints, changes, order_by
-from pandas_uncert.core.bases import Links
+from pandas_uncert.core import state
+from pandas_uncert.core.arrays import Floats, Ints, Mask, changes, order_by, pick
+from pandas_uncert.core.bases import Links, Sums
 from pandas_uncert.core.quantities import Quantities
 from pandas_uncert.core.sources import NUMBER_MASK, Errors, Source
-from pandas_uncert.core.terms import Term, Terms, count_links, count_stored, from_links, pool_of
+from pandas_uncert.core.terms import Term, Terms, count_links, count_stored, pool_of
 
+_SCALES = ("coefficient", "norm")
 _DETAILS = ("dof", "set", "mean")
 _LINK = pa.struct(
     [
@@ -28,7 +31,7 @@ _LINK = pa.struct(
         ("source", pa.large_string()),
         ("error", pa.int64()),
         ("weight", pa.float64()),
-        *((name, pa.float64()) for name in _DETAILS),
+        *((name, pa.float64()) for name in (*_SCALES, *_DETAILS)),
     ]
 )
 _STORAGE = pa.struct(
@@ -39,8 +42,8 @@ _STORAGE = pa.struct(
         ("links", pa.large_list(_LINK)),
     ]
 )
-# A column may write this many links for each that it holds in memory, or any up to the floor.
-_GROWTH, _FLOOR = 16, 5_000_000
+# Links are written if they are few, a small multiple of those in memory, or a bounded number a row.
+_FEW, _GROWTH, _PER_ROW, _MANY = 5_000_000, 4, 200, 25_000_000
 
 
 class UncertainType(pa.ExtensionType):
@@ -77,7 +80,7 @@ def to_arrow(q: Quantities, wanted: Any = None) -> pa.Array:
     size, missing = len(q), np.isnan(q.value)
     terms = [term.times(~missing) for term in q.terms] if missing.any() else q.terms
     count = count_links(terms, size)
-    if count > min(max(_GROWTH * count_stored(terms, size), _FLOOR), limits.MAX_LINKS):
+    if count > max(_FEW, _GROWTH * count_stored(terms, size), min(_PER_ROW * size, _MANY)):
         raise pa.ArrowInvalid(
             f"The {size:,} rows of this column read {count:,} errors in all, as after "
             "x - x.mean() or cumsum(), which is too many to store row by row. Store the inputs "
@@ -107,6 +110,7 @@ def _write_links(terms: Terms, size: int) -> pa.Array:
         pa.array(links.weights),
     ]
     nothing = pa.nulls(len(which), pa.float64())
+    fields += _scales(terms, links.rows, numbers) if (numbers < 0).any() else [nothing] * 2
     for name in _DETAILS:
         known = np.array([name in source.detailed for source in pool.ordered])
         present = known.any() and len(which)
@@ -125,7 +129,7 @@ def _in_row_order(terms: Terms, size: int) -> tuple[Links, np.ndarray]:
     # Sums are numbered apart, so that they never join another file's single errors in one term.
     factored = np.array([term.factored for term in terms], dtype=bool)
     numbers = np.where(factored, -np.cumsum(factored), np.cumsum(~factored) - 1).astype(np.int32)
-    parts = [term.expand(size) for term in terms]
+    parts = [_unscaled(term).expand(size) for term in terms]
     lengths = [len(part.rows) for part in parts]
     if len(parts) < 2:
         return Links.join(parts), np.repeat(numbers, lengths)
@@ -135,6 +139,23 @@ def _in_row_order(terms: Terms, size: int) -> tuple[Links, np.ndarray]:
     links = Links.join(parts)
     order = np.argsort(links.rows, kind="stable")
     return links.select(order), np.repeat(numbers, lengths)[order]
+
+
+def _unscaled(term: Term) -> Term:
+    """A sum is written as its basis holds it, so that the rows which share it can be told."""
+    if isinstance(term.basis, Errors):
+        return term
+    return term.sized(pick(term.basis.norm, term.index) * (term.coefficient != 0))
+
+
+def _scales(terms: Terms, rows: Ints, numbers: np.ndarray) -> list[pa.Array]:
+    """For the links of sums, their term's coefficient and their sum's norm."""
+    coefficient, norm = np.zeros((2, len(rows)))
+    for number, term in enumerate((term for term in terms if term.factored), 1):
+        chosen = np.flatnonzero(numbers == -number)
+        part = term.take(rows[chosen])
+        coefficient[chosen], norm[chosen] = part.coefficient, _unscaled(part).coefficient
+    return [_nullable(coefficient, numbers >= 0), _nullable(norm, numbers >= 0)]
 
 
 def _nullable(values: np.ndarray, null: np.ndarray) -> pa.Array:
@@ -177,8 +198,9 @@ def _floats(array: pa.ChunkedArray) -> Floats:
 
 
 def _read_terms(link: dict[str, pa.ChunkedArray], lengths: Ints) -> list[Term]:
-    if any(name not in link or link[name].null_count for name in ("term", "error", "weight")):
-        raise state.damaged("a link lacks its term, error or weight")
+    whole = link.keys() >= {field.name for field in _LINK}
+    if not whole or any(link[name].null_count for name in ("term", "error", "weight")):
+        raise state.damaged("a link lacks a field")
     size = len(lengths)
     rows = np.repeat(np.arange(size), lengths)
     sources, which = _read_sources(link["source"], rows)
@@ -195,21 +217,46 @@ def _read_terms(link: dict[str, pa.ChunkedArray], lengths: Ints) -> list[Term]:
         chosen = np.flatnonzero(term_numbers == number) if len(found) > 1 else slice(None)
         part = links.select(chosen)
         pool = Errors(sources[at] for at in np.flatnonzero(np.bincount(which[chosen])))
-        if not changes(part.rows).all():
-            terms += from_links(pool, part.merged(), size)
-        elif len(part.rows) < size:
-            terms += from_links(pool, part, size)
+        new = changes(part.rows)
+        if number < 0:
+            heads = np.arange(len(rows))[chosen][new]
+            coefficient, norm = (_floats(link[name].take(heads)) for name in _SCALES)
+            basis, index = _read_sums(pool, part, new, norm)
+            terms.append(_term(basis, part.rows[new], index, coefficient, size))
+        elif new.all():
+            terms.append(_term(pool, *part, size))
         else:
-            terms.append(Term(pool, _compact(part.errors), part.weights))
+            raise state.damaged("a row has two single errors in one term")
     return terms
 
 
-def _compact(errors: Ints) -> Index:
-    """The form that the index had when it was measured, which later arithmetic is fastest on."""
-    first, step = int(errors[0]), int(errors[-1] > errors[0])
-    if not (np.diff(errors) == step).all():
-        return errors
-    return range(first, first + len(errors)) if step else first
+def _term(basis: Errors | Sums, rows: Ints, read: Ints, weights: Floats, size: int) -> Term:
+    """With a constant or a range for an index where it can be: other code relies on that form."""
+    index, first, steps = read, int(read[0]), np.diff(read)
+    if len(rows) < size:
+        index, coefficient = np.full(size, -1), np.zeros(size)
+        index[rows], coefficient[rows] = read, weights
+        weights = coefficient
+    elif size > 1 and (steps == 1).all():
+        return Term(basis, range(first, first + size), weights)
+    return Term(basis, index if steps.any() else first, weights)
+
+
+def _read_sums(pool: Errors, links: Links, new: Mask, norm: Floats) -> tuple[Sums, Ints]:
+    """The distinct sums among the rows' links, and which of them each row reads."""
+    if not (norm > 0).all():
+        raise state.damaged("a sum has no norm")
+    starts, run = np.flatnonzero(new), np.cumsum(new) - 1
+    hashes = hash_array(hash_array(links.weights) + links.errors.view(np.uint64))
+    index = pd.factorize(np.add.reduceat(hashes, starts) + hash_array(norm))[0]
+    first = np.flatnonzero(changes(np.maximum.accumulate(index)))
+    twins = np.arange(len(run)) - (starts - starts[first[index]])[run]
+    alike = (links.errors[twins] == links.errors) & (links.weights[twins] == links.weights)
+    if not alike.all():  # two hashes collided
+        index = first = np.arange(len(starts))
+    kept = links._replace(rows=index[run]).select(first[index[run]] == run).merged()
+    rows = kept.rows if len(first) > 1 else 0
+    return Sums(pool, rows, kept.errors, kept.weights, norm[first]), index
 
 
 def _read_sources(texts: pa.ChunkedArray, rows: Ints) -> tuple[list[Source], Ints]:

@@ -30,7 +30,7 @@ def assert_same(back, column):
     assert_allclose(back.unc.u, column.unc.u, rtol=1e-12)
     assert_allclose(back.unc.dof, column.unc.dof, rtol=1e-9)
     known = np.isfinite(column.unc.u.to_numpy()) & np.isfinite(column.unc.value.to_numpy())
-    assert ((back.array - column.array).u[known] <= 1e-7 * column.array.u[known]).all()
+    assert_array_equal((back.array - column.array).u[known], 0)
     budgets = [
         c.array[known].budget().reset_index().sort_values(["index", "source", "distribution"])
         for c in (back, column)
@@ -76,6 +76,14 @@ COLUMNS = {
     "detached": lambda d: d.x.unc.detach(),
     "correlated": lambda d: pd.Series(pu.correlated([1, 2], [[4, 1], [1, 9]], label="ab", dof=5)),
     "Monte Carlo": lambda d: d.unc.propagate("z = x*y", method="monte-carlo", draws=512, seed=1).z,
+    "coefficients": lambda d: d.unc.fit("x", "y", u_from="stated").coefficients().estimate,
+    "slopes from scatter": lambda d: d.unc.fit("x", "y", by="k", u_from="scatter")["slope"],
+    "Monte Carlo fit": lambda d: (
+        d.unc.fit("x", "y", u_from="stated", method="monte-carlo", draws=256, seed=1)
+        .coefficients()
+        .estimate
+    ),
+    "fitted": lambda d: d.unc.values().unc.fit("x", "y").residuals().fitted,
     "joined": lambda d: pd.concat([d.x, d.groupby("k").y.mean(), d.n.cumsum(), readings().x]),
     "scalars": lambda d: pd.Series(
         [pu.measured(i, pu.normal(0.1, label=f"é{i}")) for i in range(5)], dtype="uncertain"
@@ -90,6 +98,7 @@ COLUMNS = {
 
 @pytest.mark.parametrize("form", FORMATS)
 @pytest.mark.parametrize("name", COLUMNS)
+@pytest.mark.filterwarnings("ignore:Errors shared between rows")
 def test_a_column_comes_back_as_the_same_quantities(name, form, tmp_path):
     column = COLUMNS[name](readings()).reset_index(drop=True)
     pieces = {"parquet": {"row_group_size": 5}, "feather": {"chunksize": 5}}.get(form, {})
@@ -132,6 +141,8 @@ def test_filtered_partitioned_and_batched_reads(tmp_path):
     assert_same(pd.read_parquet(path, columns=["c"], filters=[("k", "==", 1)]).c, d.c[d.k == 1])
     batches = [batch.to_pandas() for batch in pq.ParquetFile(path).iter_batches(batch_size=7)]
     assert_same(pd.concat(batches).c, d.c)
+    assert_same(pd.read_parquet(path, dtype_backend="numpy_nullable").c, d.c)
+    assert_same(pd.read_parquet(path, dtype_backend="pyarrow").c.astype("uncertain"), d.c)
     assert_same(pq.read_table(path).slice(3, 6).to_pandas(ignore_metadata=True).c, d.c.iloc[3:9])
 
     d.to_parquet(tmp_path / "parts", partition_cols=["k"], index=False)
@@ -154,6 +165,31 @@ def test_links_that_outgrow_the_rows_are_refused_but_pickle_holds_them(make, tmp
     assert_array_equal(stored(frame.unc.detach(), "parquet", tmp_path).c.unc.u, frame.c.unc.u)
     assert len(pickle.dumps(frame)) < 100 * size
     assert (stored(frame, "pickle", tmp_path).c - frame.c).unc.u.max() == 0
+
+
+@pytest.mark.parametrize("form", FORMATS)
+def test_stored_data_and_coefficients_give_the_same_fit(form, tmp_path):
+    y = pu.measured([3.1, 4.9, 7.2, 8.8, 11.0], 0.5)
+    data = pd.DataFrame({"x": [1, 2, 3, 4, 5], "y": y, "centred": y - y.mean()})
+    intercept_and_slope = (
+        data.unc.fit("x", "y").coefficients().sort_values("term", ignore_index=True)
+    )
+    intercept, slope = stored(intercept_and_slope, form, tmp_path).estimate
+    assert pu.covariance(slope, intercept) == pytest.approx(-0.075)
+    assert pu.covariance(slope, y[4]) == pytest.approx(0.2 * 0.25)
+    again = stored(data, form, tmp_path).unc.fit("x", "centred")["slope"]
+    assert (again.u, (again - slope).u) == pytest.approx((0.1581139, 0), abs=1e-7)
+
+
+@pytest.mark.parametrize("form", FORMATS)
+def test_rows_that_shared_a_mean_still_share_it(form, tmp_path):
+    angle = pu.measured([0.0] * 4, 0.2).mean()
+    frame = pd.DataFrame({"a": np.linspace(0.999, 1.001, 50) * angle})
+    result = stored(frame, form, tmp_path).unc.propagate(
+        "c = 10*cos(a)", method="monte-carlo", seed=1
+    )
+    # 10 cos(a) of one normal a = 0 ± 0.1, which no mean over the rows reduces.
+    assert result.c.mean().u == pytest.approx(0.07036, rel=0.02)
 
 
 def test_a_mean_of_many_readings_is_stored(tmp_path):
@@ -179,7 +215,7 @@ def test_pickles_name_one_module_of_the_package():
 
 def test_the_arrow_type_has_a_field_for_every_detail():
     links = pa.array(readings().x).type.storage_type.field("links").type.value_type
-    assert [field.name for field in links] == ["term", "source", "error", "weight", *DETAILS]
+    assert {field.name for field in links} >= set(DETAILS)
 
 
 def test_conversion_to_another_arrow_type_is_refused():

@@ -7,11 +7,10 @@ from numpy.testing import assert_array_equal
 
 import pandas_uncert as pu
 from pandas_uncert.column import array as array_module
-from pandas_uncert.io.reports import format_frame
 
 
 def formatted(df, style="plain"):
-    return format_frame(df, None, None, style, None, 1)
+    return df.unc.format(style=style)
 
 
 @pytest.fixture
