@@ -14,6 +14,8 @@ import os
 import threading
 import weakref
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
@@ -49,8 +51,22 @@ class Kind(NamedTuple):
     summary: str | None = None
 
 
+_naming: ContextVar[Iterator[str] | None] = ContextVar("naming", default=None)
+
+
 def new_uuid() -> str:
-    return os.urandom(16).hex()
+    names = _naming.get()
+    return os.urandom(16).hex() if names is None else next(names)
+
+
+@contextmanager
+def named_after(*parts: object) -> Iterator[None]:
+    """Work that may be run again makes the same new errors each time, in any process."""
+    token = _naming.set(derived_uuid(*parts, number) for number in itertools.count())
+    try:
+        yield
+    finally:
+        _naming.reset(token)
 
 
 def derived_uuid(*parts: object) -> str:

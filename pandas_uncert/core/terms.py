@@ -82,6 +82,13 @@ def fresh(
     return Term(Errors([source]), pick(range(source.start, 2 * source.start), index), u)
 
 
+def keyed(u: Coefficient, index: Ints, kind: Kind, uuids: Sequence[str]) -> Term:
+    """A term whose row i reads the one error of the source `uuids[index[i]]`."""
+    sources = [Source.of(kind, uuid=uuid) for uuid in uuids]
+    starts = np.array([source.start for source in sources])
+    return Term(Errors(sources), starts[index] if len(sources) > 1 else sources[0].start, u)
+
+
 def take(terms: Terms, rows: Index) -> list[Term]:
     return [term.take(rows) for term in terms]
 

@@ -44,3 +44,33 @@ def scatter(values: Floats, codes: Ints, size: int) -> tuple[Scatter, Floats]:
             deviations -= correction[key]
             root = norms(key, deviations, size, count)
     return Scatter(n, mean + np.where(np.isinf(mean), 0.0, correction), root), deviations
+
+
+def observe(
+    columns: list[Floats], codes: Ints, size: int, paired: bool
+) -> tuple[list[Ints], list[Scatter], Floats | None]:
+    """Each column's codes and scatter, and if they are paired, each group's correlation matrix."""
+    if paired:
+        for values in columns:
+            codes = present(values, codes)
+    used = [present(values, codes) for values in columns]
+    if not paired or len(columns) < 2:
+        return used, [scatter(*pair, size)[0] for pair in zip(columns, used, strict=True)], None
+    seen, deviations = zip(*(scatter(values, codes, size) for values in columns), strict=True)
+    kept = codes[codes >= 0]
+    units = [shares(d, found.root[kept]) for d, found in zip(deviations, seen, strict=True)]
+    return used, list(seen), products(units, kept, size)
+
+
+def shares(parts: Floats, wholes: Floats) -> Floats:
+    """parts/wholes, and 0 where there is nothing to share."""
+    with np.errstate(all="ignore"):
+        return np.where(wholes > 0, parts / wholes, 0.0)
+
+
+def products(columns: list[Floats], codes: Ints, size: int) -> Floats:
+    """For each group, the matrix of the columns' scalar products."""
+    result = np.empty((size, len(columns), len(columns)))
+    for i, j in zip(*np.tril_indices(len(columns)), strict=True):
+        result[:, i, j] = result[:, j, i] = totals(codes, columns[i] * columns[j], size, 0)
+    return result

@@ -18,20 +18,18 @@ from pandas_uncert.core.arrays import (
     cholesky_rows,
     fill,
     norms,
-    rank_within,
-    sort_pairs,
     totals,
 )
-from pandas_uncert.core.bases import Links
 from pandas_uncert.core.budget import degrees_of_freedom
 from pandas_uncert.core.linear import group_terms
 from pandas_uncert.core.ownership import split_own
 from pandas_uncert.core.quantities import Quantities
-from pandas_uncert.core.sources import NUMBER_MASK, Errors, Kind, Source, derived_uuid, new_uuid
-from pandas_uncert.core.terms import Term, Terms, fresh, layers, merge, pool_of, restrict, scaled
+from pandas_uncert.core.sources import Kind, new_uuid
+from pandas_uncert.core.terms import Term, Terms, fresh, merge, restrict, scaled
 from pandas_uncert.core.variance import correlation, standard_uncertainty
 from pandas_uncert.core.warning import one_warning, warn
-from pandas_uncert.evaluation.scatter import Scatter, present, scatter
+from pandas_uncert.evaluation.instruments import repeated
+from pandas_uncert.evaluation.scatter import Scatter, observe
 
 
 class Stated(NamedTuple):
@@ -87,23 +85,29 @@ def evaluate(
     columns: dict[Hashable, Quantities], groups: Groups, paired: bool, stated: str
 ) -> dict[Hashable, tuple[Quantities, Scatter]]:
     check_stated(stated)
-    codes, size = groups.codes, groups.size
-    if paired:
-        for q in columns.values():
-            codes = present(q.value, codes)
-    parts, deviations, owns = {}, [], []
-    for label, q in columns.items():
-        used = present(q.value, codes)
-        seen, deviation = scatter(q.value, used, size)
-        known, own = stated_errors(q, used, seen.n)
-        parts[label] = seen, known
-        deviations.append(deviation)
-        owns.append(own)
+    values = [q.value for q in columns.values()]
+    codes, seen, together = observe(values, groups.codes, groups.size, paired)
+    return from_scatter(columns, codes, seen, together, groups, stated)
+
+
+def from_scatter(
+    columns: dict[Hashable, Quantities],
+    codes: list[Ints],
+    seen: list[Scatter],
+    together: Floats | None,
+    groups: Groups,
+    stated: str,
+) -> dict[Hashable, tuple[Quantities, Scatter]]:
+    """The means, from what `observe` found. Only the columns' errors are read, not their values."""
+    parts, owns = {}, []
+    for (label, q), used, found in zip(columns.items(), codes, seen, strict=True):
+        known, own = stated_errors(q, used, found.n)
+        parts[label] = found, known
+        owns.append(own if stated == "max" else [])
     rho = None
-    if paired and len(columns) > 1:
-        owns = owns if stated == "max" else [[] for _ in owns]
-        rho = _new_correlations(list(parts.values()), deviations, owns, codes, stated)
-    return finish(parts, groups, stated, rho)
+    if together is not None:
+        rho = _new_correlations(list(parts.values()), together, owns, codes[0], stated)
+    return _finish(parts, groups, stated, rho)
 
 
 def stated_errors(q: Quantities, codes: Ints, n: Ints) -> tuple[Stated, Terms]:
@@ -119,35 +123,7 @@ def stated_errors(q: Quantities, codes: Ints, n: Ints) -> tuple[Stated, Terms]:
     shared_mean, own_mean = (
         scaled(group_terms(terms, rows, codes, size), per_reading) for terms in (shared, own)
     )
-    return Stated(shared_mean, _repeated(instrument, codes, n), own_mean, explained), own
-
-
-def _repeated(terms: Terms, codes: Ints, n: Ints) -> list[Term]:
-    """One error for each group and component, as large as that of an average reading.
-
-    It is named after the group's first such error, so that every column computed from the same
-    readings meets the same one. A lone reading keeps its very own.
-    """
-    if not terms:
-        return []
-    links = Links.join([term.times(codes >= 0).expand(len(codes)) for term in terms])
-    if len(terms) > 1:
-        links = links.merged()
-    if not len(links.rows):
-        return []
-    groups = codes[links.rows]
-    order, new = sort_pairs(groups, rank_within(links.rows))
-    starts = np.flatnonzero(new)
-    groups = groups[order[starts]]
-    errors = np.minimum.reduceat(links.errors[order], starts)
-    weights = np.add.reduceat(links.weights[order], starts) / n[groups]
-    pool = pool_of(terms)
-    sources, renamed = list(pool.sources), errors.copy()
-    for source, part in pool.by_source(np.where(n[groups] > 1, errors, -1)):
-        sources.append(Source.of(source.kind, uuid=derived_uuid(source.uuid, "repeated")))
-        renamed[part] = sources[-1].start + (errors[part] & NUMBER_MASK)
-    links = Links(groups, renamed, weights).merged()
-    return layers(Errors(sources).narrowed(renamed), links, len(n))
+    return Stated(shared_mean, repeated(instrument, codes, n), own_mean, explained), own
 
 
 def _new_std(seen: Scatter, known: Stated, stated: str) -> Floats:
@@ -179,7 +155,7 @@ def _new_dof(seen: Scatter, known: Stated, u: Floats, stated: str) -> Floats:
 
 def _new_correlations(
     parts: list[tuple[Scatter, Stated]],
-    deviations: list[Floats],
+    together: Floats,
     owns: list[Terms],
     codes: Ints,
     stated: str,
@@ -189,16 +165,16 @@ def _new_correlations(
     kept, size = codes[used], len(n)
     rho = np.zeros((size, len(parts), len(parts)))
     with np.errstate(all="ignore"):
-        stds = [_new_std(seen, known, stated)[kept] for seen, known in parts]
+        stds = [_new_std(seen, known, stated) for seen, known in parts]
+        scatters = [seen.std / std for (seen, _), std in zip(parts, stds, strict=True)]
         own_u = [fill(standard_uncertainty(own, len(codes)), len(codes)) for own in owns]
         for i, j in zip(*np.tril_indices(len(parts), -1), strict=True):
-            products = deviations[i] / stds[i] * (deviations[j] / stds[j]) / (n[kept] - 1)
+            found = together[:, i, j] * scatters[i] * scatters[j]
             if owns[i] and owns[j]:
                 shown = correlation(owns[i], own_u[i], owns[j], own_u[j])[used]
-                products -= (
-                    shown * (own_u[i][used] / stds[i]) * (own_u[j][used] / stds[j]) / n[kept]
-                )
-            rho[:, i, j] = rho[:, j, i] = totals(kept, products, size, 0)
+                shown *= (own_u[i][used] / stds[i][kept]) * (own_u[j][used] / stds[j][kept])
+                found -= totals(kept, shown, size, 0) / n
+            rho[:, i, j] = rho[:, j, i] = found
     return np.where(np.isfinite(rho), rho, 0.0) + np.eye(len(parts))
 
 
@@ -210,7 +186,7 @@ def _unit_factors(rho: Floats) -> Floats:
     return factors / np.linalg.norm(factors, axis=2, keepdims=True)
 
 
-def finish(
+def _finish(
     parts: dict[Hashable, tuple[Scatter, Stated]], groups: Groups, stated: str, rho: Floats | None
 ) -> dict[Hashable, tuple[Quantities, Scatter]]:
     """The means, with new errors for their scatter. `rho` correlates those of paired columns."""

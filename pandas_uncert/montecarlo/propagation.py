@@ -12,7 +12,8 @@ from pandas_uncert.column.operators import is_scalar
 from pandas_uncert.core.warning import one_warning
 from pandas_uncert.montecarlo import sampling
 from pandas_uncert.montecarlo.engine import Run
-from pandas_uncert.montecarlo.model import bind
+from pandas_uncert.montecarlo.model import Model, bind
+from pandas_uncert.montecarlo.sampling import Settings
 from pandas_uncert.montecarlo.simulation import Simulation
 
 
@@ -32,13 +33,18 @@ def propagate(
     student: bool,
 ) -> pd.DataFrame:
     check_method(method)
-    model = bind(formulas, df, constants)
-    if method == "first-order":
-        if draws is not None:
-            sampling.settings(draws, seed)
+    settings = sampling.settings(draws, seed, student) if method == "monte-carlo" else None
+    if settings is None and draws is not None:
+        sampling.settings(draws, seed)
+    return with_results(df, bind(formulas, df, constants), settings)
+
+
+def with_results(df: pd.DataFrame, model: Model, settings: Settings | None) -> pd.DataFrame:
+    """By Monte Carlo if there are settings for it, and else to first order."""
+    if settings is None:
         results = model.first_order()
     else:
-        run = Run(model, sampling.settings(draws, seed, student))
+        run = Run(model, settings)
         run.report(lambda row: row_label(df, row))
         results = run.results
     pairs = zip(model.lines, results, strict=True)

@@ -12,11 +12,14 @@ from typing import Any
 
 import numpy as np
 
-from pandas_uncert.core.arrays import Floats, Index, Ints, is_distinct, number_tuples, pick
+from pandas_uncert.core.arrays import Floats, Index, Ints, is_distinct, number_tuples, pick, spell
+from pandas_uncert.core.sources import NUMBER_MASK, Kind, derived_uuid
+from pandas_uncert.core.terms import Term, expand, fresh, keyed, pool_of
 from pandas_uncert.montecarlo.blocks import Block, Evaluator
 from pandas_uncert.montecarlo.dimensions import Dimension
+from pandas_uncert.montecarlo.sampling import Settings
 
-_PROBES, _MOST_FUNCTIONS = 48, 10
+PROBES, _MOST_FUNCTIONS = 48, 10
 
 
 @dataclass
@@ -37,19 +40,51 @@ class SharedRemainders:
         size: int,
         evaluator: Callable[[Block, Ints], Evaluator],
         pilot: Callable[[], Block],
+        settings: Settings,
     ) -> None:
         """`rows` are the rows to be drawn, of `size` in all."""
+        self.settings, self.size = settings, size
         self.dimensions, self.evaluator = dimensions, evaluator
         self.shared = [d for d, dimension in enumerate(dimensions) if _is_shared(dimension, rows)]
         self.levels = self._levels(size)
-        self.probes = (
-            rows[np.unique(np.linspace(0, len(rows) - 1, _PROBES).astype(int))]
-            if len(rows)
-            else rows
-        )
+        self.probes = rows[rows < settings.probes]
+        if self.levels and settings.run is not None and not len(self.probes):
+            raise ValueError(
+                "The partitions that were sampled have no complete row, so shared errors "
+                "cannot be matched between partitions. Drop such rows and repartition."
+            )
+        if self.levels and settings.run is None:
+            self.probes = rows[np.unique(np.linspace(0, len(rows) - 1, PROBES).astype(int))]
         if self.levels:
             self.functions(pilot())
-        self.indices = [level.index for level in self.levels for _ in level.mix]  # type: ignore[union-attr]
+        self.count = sum(len(level.mix) for level in self.levels)  # type: ignore[arg-type]
+
+    def units(self, kind: Kind) -> list[Term]:
+        """A new error for each function, and for each set of rows that shares it."""
+        return [
+            fresh(1.0, level.index, kind)
+            if self.settings.run is None
+            else self._named(level, number, kind)
+            for level in self.levels
+            for number in range(len(level.mix))  # type: ignore[arg-type]
+        ]
+
+    def _named(self, level: Level, number: int, kind: Kind) -> Term:
+        """Named after the errors that it is a function of, which all partitions know alike."""
+        index = spell(level.index, self.size)
+        first = np.unique(index, return_index=True)[1]
+        terms = [term.take(first) for d in level.drawn for term in self.dimensions[d].unit[:1]]
+        links, pool = expand(terms, len(first)), pool_of(terms)
+        names = zip(
+            pool.lookup(lambda s: s.uuid, links.errors).tolist(),
+            (links.errors & NUMBER_MASK).tolist(),
+            strict=True,
+        )
+        behind: list[list[Any]] = [[] for _ in first]
+        for row, name in zip(links.rows.tolist(), names, strict=True):
+            behind[row].append(name)
+        run = self.settings.run
+        return keyed(1.0, index, kind, [derived_uuid(run, number, sorted(b)) for b in behind])
 
     def _levels(self, size: int) -> list[Level]:
         """From the errors common to all rows down to those common to the fewest."""
@@ -144,4 +179,6 @@ def _principal(results: Floats, known: Floats) -> Floats:
     left *= weights[:, None]
     values, vectors = np.linalg.eigh(left @ left.T)
     kept = np.flatnonzero(values > 1e-6 * values[-1])[::-1][:_MOST_FUNCTIONS]
-    return vectors[:, kept].T * weights
+    chosen = vectors[:, kept].T
+    # An eigenvector's sign is arbitrary, and partitions have to agree on it.
+    return chosen * np.sign(chosen @ np.sqrt(np.arange(2, len(weights) + 2)))[:, None] * weights

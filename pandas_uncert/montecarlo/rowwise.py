@@ -69,14 +69,19 @@ class RowWise:
         wanted = np.isfinite(self.values) & ~unknown
         rows = np.flatnonzero(wanted.any(axis=0))
         shared = SharedRemainders(
-            self.dimensions, rows, self.size, self._evaluator, lambda: next(self._blocks(2048))
+            self.dimensions,
+            rows,
+            self.size,
+            self._evaluator,
+            lambda: next(self._blocks(2048)),
+            self.settings,
         )
         shape = self.results, self.size
         outcome = Outcome(
             np.full(shape, np.nan), np.full(shape, np.nan), np.broadcast_to(self.draws, shape),
             np.zeros(shape, dtype=np.int64), np.ones(shape, dtype=bool),
         )  # fmt: skip
-        count = len(self.dimensions) + len(shared.indices) + self.results
+        count = len(self.dimensions) + shared.count + self.results
         coefficients = np.zeros((self.results, count, self.size))
         draws = self.settings.draws or _FIRST_DRAWS
         budget = max(_MOST_WORK, 16 * draws * len(rows))
@@ -87,7 +92,7 @@ class RowWise:
                 break
         label = ", ".join(map(str, names)) + " (nonlinear)"
         units = [dimension.unit for dimension in self.dimensions]
-        units += [[fresh(1.0, index, Kind(label=label, shared=True))] for index in shared.indices]
+        units += [[term] for term in shared.units(Kind(label=label, shared=True))]
         units += [
             [fresh(1.0, range(self.size), Kind(label=f"{name} (nonlinear)"))] for name in names
         ]
@@ -135,7 +140,7 @@ class RowWise:
         seen = 0
         for block in self._blocks(draws):
             features = (
-                np.concatenate([block.z, shared.functions(block)]) if shared.indices else block.z
+                np.concatenate([block.z, shared.functions(block)]) if shared.count else block.z
             )
             gram = features @ features.T
             seen += block.count

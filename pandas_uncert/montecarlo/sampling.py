@@ -25,6 +25,10 @@ class Settings(NamedTuple):
     draws: int | None
     entropy: tuple[int, ...]
     student: bool
+    # For one partition of a larger frame: a name for the whole run, and how many of the first rows
+    # are the probes that every partition has.
+    run: str | None = None
+    probes: int = 0
 
     def generator(self, *stream: int) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(self.entropy, spawn_key=stream))

@@ -1,0 +1,36 @@
+"""Groups across partitions."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import Any
+
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+from dask.dataframe.dispatch import concat
+
+from pandas_uncert.column.groups import Groups, group
+from pandas_uncert.column.labels import find_labels
+from pandas_uncert.core.arrays import Ints
+
+
+def with_keys(ddf: dd.DataFrame, by: Any) -> tuple[dd.DataFrame, list[Hashable]]:
+    """The labels of the keys, and the frame with all of them as columns."""
+    keys = [] if by is None else list(by) if isinstance(by, list | tuple) else [by]
+    if not all(pd.api.types.is_scalar(key) for key in keys):
+        raise NotImplementedError(
+            "On a Dask frame, by= takes the labels of columns. Assign the key as a column first, "
+            'as in ddf.assign(hour=ddf.time.dt.floor("h")).'
+        )
+    index = ddf._meta.index.name
+    if index is not None and index in keys and index not in ddf.columns:
+        ddf = ddf.reset_index()
+    return ddf, find_labels(ddf._meta, keys)
+
+
+def join_keys(tables: list[pd.DataFrame]) -> tuple[Groups, list[Ints]]:
+    """The groups of all partitions, and for each partition, the new numbers of its own."""
+    keys = concat(tables, uniform=True, ignore_index=True)
+    groups = group(keys, list(keys.columns))
+    return groups, np.split(groups.codes, np.cumsum([len(table) for table in tables])[:-1])
