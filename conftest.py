@@ -2,10 +2,12 @@
 
 import os
 import sys
+from importlib.util import find_spec
 
 import pytest
 
 os.environ["MPLBACKEND"] = "Agg"
+collect_ignore = [] if find_spec("dask") else ["pandas_uncert/dask"]
 
 
 @pytest.fixture(autouse=True)

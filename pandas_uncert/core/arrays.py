@@ -114,9 +114,10 @@ def sort_pairs(major: Ints, minor: Ints) -> tuple[Ints, Mask]:
         return major, np.zeros(0, dtype=bool)
     low = int(minor.min())
     width = int(minor.max()) - low + 1
-    if width * (int(np.abs(major).max()) + 1) < 1 << 62:
-        key = major * width + (minor - low)
-        order = np.argsort(key, kind="stable")
+    first = int(major.min())
+    if (size := width * (int(major.max()) - first + 1)) < 1 << 62:
+        key = (major - first) * width + (minor - low)
+        order = order_by(key, size)
         return order, changes(key[order])
     order = np.lexsort((minor, major))
     return order, changes(major[order]) | changes(minor[order])
