@@ -4,16 +4,21 @@ from __future__ import annotations
 
 import numpy as np
 
+from pandas_uncert.core.arrays import Floats
 from pandas_uncert.core.warning import warn
 from pandas_uncert.fitting.checks import Checks
 from pandas_uncert.fitting.diagnose import LEVEL, chi2_tail
 from pandas_uncert.fitting.estimators import GLS
 from pandas_uncert.fitting.points import Origin
+from pandas_uncert.fitting.shared import gain_bias
+from pandas_uncert.fitting.tables import correlation
 
 
 def caution(origin: Origin, checks: Checks, automatic: bool) -> None:
     """`automatic` says that the user left u_from to the fit."""
-    if not checks.plan.uses(GLS):
+    if checks.plan.uses(GLS):
+        _of_gains(origin, checks)
+    else:
         _of_rows_without_u(origin, checks)
         _of_shared_errors(origin, checks)
     if automatic and not checks.plan.scatter.all():
@@ -50,6 +55,34 @@ def _of_shared_errors(origin: Origin, checks: Checks) -> None:
         warn(
             f'{fact}{origin.among(members[found])}{twice}. Use estimator="gls", after stating all '
             "the errors of each row."
+        )
+
+
+def _of_gains(origin: Origin, checks: Checks) -> None:
+    found = gain_bias(checks.points, checks.estimates.solution) > 0.5
+    if found.any():
+        warn(
+            f"gls is biased by a shared gain{origin.among(checks.points.members[found])}: it finds "
+            "that a smaller gain would shrink the scatter too, and moves the curve by more than "
+            'half its u (Peelle\'s puzzle). Use estimator="wls" or "odr", which the gain reaches '
+            "in full and without bias."
+        )
+
+
+def of_blind_start(origin: Origin, checks: Checks, start: list[Floats]) -> None:
+    """From a start that nobody chose, a search may end in a hollow far from the best fit."""
+    found = (correlation(checks)["r2"] < 0.5) & (checks.dof > 2)
+    if not found.any():
+        return
+    # A formula that is linear in its parameters has one minimum only.
+    first = checks.model.evaluate(checks.segments, checks.points.t, start).design
+    same = np.isclose(first, checks.at_measured.design, rtol=1e-6, atol=0).all(axis=0)
+    found &= checks.segments.any(np.logical_not(same)) & ~(checks.p_value > LEVEL)
+    if found.any():
+        warn(
+            f"The fitted curve explains less than half the variance of {origin.y_label!r}"
+            f"{origin.among(checks.points.members[found])}, so it may be a local minimum. Look at "
+            "fit.plot(), and pass start= with values near the answer."
         )
 
 

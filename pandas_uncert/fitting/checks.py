@@ -166,7 +166,8 @@ class Checks(Residuals):
             tail = np.full(segments.size, np.nan)
             tail[groups] = diagnose.curvature(fit, [v[rows] for v in extra], dof[groups])
         if self.moved.any():
-            tail = np.where(np.isnan(self._full.chi2), tail, self._full.curvature)
+            # Without the full covariance, what shared errors do would pass for a bend.
+            tail = np.where(self.moved, self._full.curvature, tail)
         if not np.isnan(tail).all():
             tail = np.where(best.solved & ~self.exact, tail, np.nan)
         return tail if groups is None else tail[groups]

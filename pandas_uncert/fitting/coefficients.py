@@ -20,7 +20,7 @@ from pandas_uncert.core.terms import Term, Terms, fresh, merge, scaled, take
 from pandas_uncert.core.variance import correlation
 from pandas_uncert.fitting.estimators import GLS, ODR, RATIO, Plan, Solution
 from pandas_uncert.fitting.models import Linear
-from pandas_uncert.fitting.points import Points
+from pandas_uncert.fitting.points import Points, Variable
 from pandas_uncert.fitting.shared import at_fitted
 from pandas_uncert.fitting.solve import combine, forward_substitute
 
@@ -96,7 +96,7 @@ class Estimates:
         ]
 
     @property
-    def _variables(self) -> list[Any]:
+    def _variables(self) -> list[Variable]:
         return [self.points.y, *self.points.x]
 
     @property
@@ -108,7 +108,8 @@ class Estimates:
     @cached_property
     def stated(self) -> list[Terms]:
         """The errors of y, and then of each predictor, that scatter has not replaced."""
-        segments, scatter, result = self.segments, self.plan.scatter, []
+        segments, scatter = self.segments, self.plan.scatter
+        result: list[Terms] = []
         fitted = [self.solution.at.value, *self.solution.t]
         for variable, adjusted in zip(self._variables, fitted, strict=True):
             own, shared = variable.own, variable.shared

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,7 @@ MAX_ENTRIES = 50_000_000
 _CHUNK_ROWS = 256
 # A row with less than this share of its variance to itself makes the matrix singular.
 _SINGULAR = 1e-13
+_PINNED = 1e-5
 
 
 class _Block(NamedTuple):
@@ -79,26 +80,33 @@ class FullWeights:
             parts = stacked[:, rows].transpose(1, 3, 0, 2)
             scale = np.abs(parts).sum(axis=2)
             largest = scale.max(axis=-1, keepdims=True)
-            scale = np.where(scale > 1e-7 * largest, scale, largest) if self._free_offset else scale
+            # An exact point pins the curve, as one with a very small error does.
+            exact = scale == 0
+            scale = np.where(exact, largest * (1.0 if self._free_offset else _PINNED), scale)
             parts = parts / scale[:, :, None]
             # The correlation of each variable's errors with each row's misfit.
             pull = np.einsum("gaibj,gdbj->gdaij", rho, parts)
             covariance = np.einsum("gdai,gdaij->gdij", parts, pull)
+            diagonal = np.einsum("...ii->...i", covariance)
+            diagonal += exact * (_PINNED * largest / scale) ** 2
             if self._free_offset:
                 offset = scale.min(axis=-1, keepdims=True) / scale
                 covariance += offset[..., None] * offset[..., None, :]
             root = _inverse_root(covariance)
             matrices.append(root / scale[:, :, None])
-            pulls.append([pull[:, :, k] @ root.swapaxes(2, 3) for k in range(1, len(sizes))])
+            pulls.append(pull * scale[:, :, None, None])
+
+        def transposed(a: Floats) -> Floats:
+            return self._times([matrix.swapaxes(2, 3) for matrix in matrices], a)
 
         def x_errors(misfit: Floats) -> list[Floats]:
-            return [u * self._times([p[k] for p in pulls], misfit) for k, u in enumerate(self.x_u)]
+            force = transposed(misfit)
+            return [
+                u * self._times([pull[:, :, k] for pull in pulls], force)
+                for k, u in enumerate(self.x_u, 1)
+            ]
 
-        return Whitening(
-            lambda a: self._times(matrices, a),
-            lambda a: self._times([matrix.swapaxes(2, 3) for matrix in matrices], a),
-            x_errors,
-        )
+        return Whitening(lambda a: self._times(matrices, a), transposed, x_errors)
 
     def _times(self, matrices: list[Floats], a: Floats) -> Floats:
         """Each block's matrices, groups × draws × n × n, times its rows of a."""
@@ -123,14 +131,24 @@ def _within(columns: list[Quantities], rows: Ints) -> Floats:
     return np.einsum("agibgj->gaibj", matrix)
 
 
+def _inverse_triangle(lower: Any) -> Any:
+    if lower.shape[-1] <= _CHUNK_ROWS:
+        return np.linalg.inv(lower)
+    from scipy.linalg.lapack import dtrtri
+
+    # NumPy does not know that they are triangles, and would do eight times the work.
+    matrices = lower.reshape(-1, *lower.shape[-2:])
+    return np.reshape([dtrtri(matrix.T)[0].T for matrix in matrices], lower.shape)
+
+
 def _inverse_root(covariance: Floats) -> Floats:
     """W with W C Wᵀ = 1 for each matrix of a stack, and NaN for a singular one."""
-    known = np.isfinite(covariance).all(axis=(-2, -1))
+    known: Any = np.isfinite(covariance).all(axis=(-2, -1))
     covariance = np.where(known[..., None, None], covariance, np.eye(covariance.shape[-1]))
     try:
         lower = np.linalg.cholesky(covariance)
         known &= np.einsum("...ii->...i", lower).min(axis=-1) ** 2 > _SINGULAR * lower.shape[-1]
-        root = np.linalg.inv(lower)
+        root = _inverse_triangle(lower)
     except np.linalg.LinAlgError:
         values, vectors = np.linalg.eigh(covariance)
         known &= values[..., 0] > _SINGULAR * values[..., -1]

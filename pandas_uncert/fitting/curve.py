@@ -65,8 +65,8 @@ class Curve:
         lost = ~np.isnan(target) & ~(found & (at.slopes[0] != 0))
         if lost.any():
             raise ValueError(
-                f"The fitted curve is flat at {name(int(np.argmax(lost)))}, or never gets there, so "
-                "it cannot be read backwards. Check the value against the calibrated range."
+                f"The fitted curve is flat at {name(int(np.argmax(lost)))}, or never gets there, "
+                "so it cannot be read backwards. Check the value against the calibrated range."
             )
         terms = [*y.terms, *scaled(self.estimates.curve_terms(at.design, self._index), -1.0)]
         terms = scaled(terms, scale / at.slopes[0])
@@ -79,7 +79,7 @@ class Curve:
         return np.where(found, centre + scale * t, np.nan)
 
     def _bracket(self, target: Floats, name: Callable[[int], str]) -> tuple[Floats, Floats, Floats]:
-        """A start and bounds for each root: its cell of the data's range, or beyond the nearer end."""
+        """A start and bounds for each root: a cell of the data's range, or past the nearer end."""
         estimates, groups = self.estimates, self.groups
         low, high = estimates.points.ranges[0]
         unbounded = np.full(len(groups), np.inf)
@@ -122,7 +122,7 @@ class Curve:
         first, last = self.estimates.points.ranges[0]
         width = (last - first)[self.groups].reshape(-1, *[1] * (t.ndim - 1))
         at = self._at([t], a)
-        miss, slope, share = target - at.value, at.slopes[0], 1.0
+        miss, slope, share = target - at.value, at.slopes[0], np.ones(1)
         if self.estimates.model.straight:
             return t + miss / slope, np.isfinite(miss / slope)
         for _ in range(_MOST_STEPS):

@@ -19,6 +19,7 @@ from pandas_uncert.fitting.nonlinear import Function
 from pandas_uncert.fitting.points import Origin
 from pandas_uncert.fitting.search import Problem, minimise
 from pandas_uncert.fitting.solve import back_substitute, factorise
+from pandas_uncert.fitting.york import york
 from pandas_uncert.montecarlo import running
 from pandas_uncert.montecarlo.joint import Joint, with_uncertainty
 from pandas_uncert.montecarlo.running import Outcome
@@ -43,7 +44,7 @@ class Draws:
         self._joint = self._joint_for(self._converted, concat(linear), (), True)
         outcome = self._joint.run()
         parts = [
-            Outcome(*(v[k * size : (k + 1) * size] for v in outcome)) for k in range(len(names))
+            Outcome._make(v[k * size : (k + 1) * size] for v in outcome) for k in range(len(names))
         ]
         self.count = self._joint.draws
         self.coefficients = [
@@ -99,7 +100,7 @@ class Draws:
         others: Sequence[Quantities] = (),
         row_name: Callable[[int], str] | None = None,
     ) -> Quantities:
-        """A function of the coefficients, computed inside the draws. `linear` is its first order."""
+        """A function of the coefficients, inside the draws. `linear` is its first order."""
         if not len(linear):
             return linear
         joint = self._joint_for(result, linear, others, False)
@@ -149,14 +150,14 @@ class _Refit:
                 *back_substitute(factors.r, [segments.dot(q, y) for q in factors.q])
             )  # type: ignore[return-value]
         draws = max(v.shape[1] for v in (problem.y, *problem.t))
+        start = np.repeat(np.array(self.estimates.solution.a)[:, :, None], draws, axis=2)
+        a, settled = york(problem, start, 30 * _PRECISION)
+        left, every = np.flatnonzero(~settled.all(axis=0)), np.ones(segments.size, dtype=bool)
         step = max(_MOST_ENTRIES // getattr(weights, "entries", 1), 1) if weights.x_u else draws
-        start, every = np.array(self.estimates.solution.a)[:, :, None], np.ones(segments.size, bool)
-        parts = []
-        for first in range(0, draws, step):
-            chosen = np.arange(draws) // step == first // step
+        for first in range(0, len(left), step):
+            chosen = np.zeros(draws, dtype=bool)
+            chosen[left[first : first + step]] = True
             part = problem if chosen.all() else problem.only(every, chosen)
-            a, converged = minimise(
-                part, np.repeat(start, chosen.sum(), axis=2), _PRECISION, _PATIENCE
-            )
-            parts.append(np.where(converged, a, np.nan))
-        return list(np.concatenate(parts, axis=2))
+            found, converged = minimise(part, a[:, :, chosen], _PRECISION, _PATIENCE)
+            a[:, :, chosen] = np.where(converged, found, np.nan)
+        return list(a)

@@ -16,8 +16,9 @@ from pandas_uncert.fitting.covariance import FullWeights
 from pandas_uncert.fitting.models import Evaluation, Linear, Model
 from pandas_uncert.fitting.points import Points
 from pandas_uncert.fitting.search import Problem, minimise
-from pandas_uncert.fitting.solve import Factors, factorise, least_squares
+from pandas_uncert.fitting.solve import Factors, factorise, least_squares, refined
 from pandas_uncert.fitting.weights import RowWeights, Weights, Whitening, own_weights
+from pandas_uncert.fitting.york import york
 
 ESTIMATORS = ("ols", "wls", "odr", "gls", "ratio")
 OLS, WLS, ODR, GLS, RATIO = range(len(ESTIMATORS))
@@ -26,7 +27,7 @@ _ENOUGH_DOF = 20
 
 
 class Plan(NamedTuple):
-    """For each group: its estimator, whether u comes from scatter, and which axes have own errors."""
+    """For each group: its estimator, whether u is from scatter, and which axes have own errors."""
 
     estimator: Ints
     scatter: Mask
@@ -36,7 +37,7 @@ class Plan(NamedTuple):
     noisy: Mask
 
     def only(self, keep: Mask) -> Plan:
-        return Plan(*(field[keep] for field in self))  # type: ignore[arg-type]
+        return Plan._make(field[keep] for field in self)
 
     def uses(self, estimator: int) -> bool:
         return bool((self.estimator == estimator).any())
@@ -80,7 +81,7 @@ def weights_for(model: Model, points: Points, plan: Plan) -> Weights:
         raise ValueError(
             f"gls takes at most {covariance.MAX_ROWS:,} points in a fit, and "
             f"{covariance.MAX_ENTRIES:,} covariances in all; there are "
-            f"{points.segments.rows:,} points, {points.segments.counts.max():,} in the largest fit. "
+            f"{points.segments.rows:,} points, {points.segments.counts.max():,} in the largest. "
             'Use estimator="wls": shared errors still reach its coefficients in full.'
         )
     return FullWeights.of(points.segments, variables, model.has_intercept)
@@ -122,16 +123,24 @@ def solve(model: Model, points: Points, weights: Weights, start: list[Floats] | 
     segments, t = problem.segments, problem.t
     if isinstance(model, Linear) and not weights.x_u:
         whitening = weights.at([])
-        design = [whitening.apply(column) for column in model.design(t)]
-        a, factors, misfit = least_squares(
-            segments, design, whitening.apply(problem.y), problem.tolerance
+        design, y = (
+            [whitening.apply(column) for column in model.design(t)],
+            whitening.apply(problem.y),
         )
+        a, factors, misfit = least_squares(segments, design, y, problem.tolerance)
+        if (segments.norm(misfit) < 1e-9 * segments.norm(y)).any():
+            a, misfit = refined(segments, design, y, a, factors)
         at, converged = model.evaluate(segments, t, a), np.ones((segments.size, 1), dtype=bool)
     else:
         if weights.x_u:
             # Far from the curve, points have no clear place on it: get near with x held fixed.
             start = solve(model, points, _without_x(points, weights), start).a
-        found, converged = minimise(problem, np.array(start)[:, :, None])
+        near = york(problem, np.array(start)[:, :, None], 1e-12)[0]
+        found, converged = minimise(problem, near)
+        if (again := ~converged[:, 0]).any() and not model.linear:
+            part = problem.only(again, np.ones(1, dtype=bool))
+            second, converged[again] = minimise(part, near[:, again], timid=True)
+            found[:, again] = np.where(converged[again], second, found[:, again])
         a = list(found)
         t, at, whitening, misfit = problem.linearise(a)
         design = [whitening.apply(column) for column in at.design]

@@ -50,12 +50,12 @@ class Model:
         return np.eye(len(self.names)).tolist()
 
     def next_order(self, t: Sequence[Floats], at: Evaluation, unit: Floats) -> list[Floats]:
-        """Columns that a curved truth would need. `unit` is the fitted value, centred and scaled."""
+        """Columns that a curved truth would need. `unit` is the fitted value, standardised."""
         raise NotImplementedError
 
 
 class Linear(Model):
-    """A sum of powers of single predictors. Each term is (predictor, power); power 0 comes first."""
+    """A sum of powers of single predictors. A term is (predictor, power); power 0 comes first."""
 
     linear = True
 

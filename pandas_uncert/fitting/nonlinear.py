@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import re
 from collections.abc import Callable, Hashable, Sequence
 from numbers import Real
 from typing import Any
@@ -21,12 +22,14 @@ from pandas_uncert.core.warning import one_warning
 from pandas_uncert.fitting.models import Evaluation, Model
 from pandas_uncert.fitting.segments import Segments
 from pandas_uncert.montecarlo.model import on_quantities
-from pandas_uncert.text.formulas import CONSTANTS, parse_expression, parse_lines
+from pandas_uncert.text.formulas import CONSTANTS, parse_expression
 
 # Argument k carries error k of this source with weight 1, so a result's weights are derivatives.
 _UNIT = Source.of(Kind(label="derivative"))
 _UNITS = Errors([_UNIT])
 _STEP = 6e-6
+# "y =" or "f(x) =" before a formula.
+_RESULT = re.compile(r"\A(?:`[^`]*`|[^`=])*(?<![<>!])=(?!=)")
 
 
 class Nonlinear(Model):
@@ -72,13 +75,11 @@ def _through_chain_rule(
 
 class Formula(Nonlinear):
     def __init__(self, text: str, predictors: list[Hashable], given: Any) -> None:
-        named = "=" in text.translate({ord(c): None for c in " \t"}).partition("(")[0]
-        lines = parse_lines(text) if named else [("", parse_expression(text))]
-        if len(lines) != 1 or lines[0][1].mixes_rows:
+        self.expression = parse_expression(_RESULT.sub("", text, count=1))
+        if self.expression.mixes_rows:
             raise ValueError(
-                f"The model {text!r:.100} must be one formula for one row's y, with no mean or sum."
+                f"The model {text!r:.100} must be a formula for one row's y, with no mean or sum."
             )
-        self.expression = lines[0][1]
         self.title, self.defaults = f"Fit of {self.expression.text}", {}
         self.names, self._predictors, self._constants = [], {}, {}
         read = self.expression.names
@@ -167,8 +168,8 @@ class Function(Nonlinear):
         returned, size = self._call(given), len(arguments[-1])
         if np.shape(returned) not in ((), (size,)):
             raise ValueError(
-                f"The model returned shape {np.shape(returned)} for {size} points. It has to return "
-                "one number for each."
+                f"The model returned shape {np.shape(returned)} for {size} points. It has to "
+                "return one number for each."
             )
         result = as_quantities(returned)
         if result.terms:

@@ -112,7 +112,7 @@ class Origin:
 
     def row_name(self, points: Points, flags: Mask) -> str:
         """The first flagged point, as a message names it."""
-        return repr(self.index[[points.rows[int(np.argmax(flags))]]].tolist()[0])
+        return repr(self.index[[pick(points.rows, int(np.argmax(flags)))]].tolist()[0])
 
     def among(self, numbers: Ints) -> str:
         """How a warning names these groups."""
@@ -173,7 +173,7 @@ def gather(origin: Origin, model: Model) -> Points:
 
 def _infinite(label: Hashable, rows: pd.Index) -> Callable[[], str]:
     return lambda: (
-        f"Column {label!r} is infinite in row {rows.tolist()[0]!r}. Drop that row, or make it missing."
+        f"Column {label!r} is infinite in row {rows.tolist()[0]!r}. Drop it, or make it missing."
     )
 
 

@@ -1,4 +1,4 @@
-"""`predict`, `inverse` and `derive`: matching the user's input to groups, and shaping the answer."""
+"""`predict`, `inverse` and `derive`: matching the input to groups, and shaping the answer."""
 
 from __future__ import annotations
 
@@ -44,7 +44,8 @@ def _request(origin: Origin, data: Any, labels: list[Hashable]) -> Request:
         if np.ndim(data) == 1 and len(data) == len(labels):
             return _request(origin, dict(zip(labels, data, strict=True)), labels)
         raise ValueError(
-            f"This fit has {len(labels)} predictors: pass a frame or a mapping with {listing(labels)}."
+            f"This fit has {len(labels)} predictors: pass a frame or a mapping with "
+            f"{listing(labels)}."
         )
     if isinstance(data, pd.DataFrame):
         columns = [read(data[_find(data, label)]) for label in labels]
@@ -113,7 +114,7 @@ class Queries(NamedTuple):
                 Curve(estimates, groups[rows]),
                 [q.take(rows) for q in request.columns],
                 None if counts is None else counts[rows],
-                lambda k: row_label(request.template, rows[k]),
+                lambda k: row_label(request.template, int(rows[k])),
             )
         back = np.full(len(groups), -1)
         back[rows] = np.arange(len(rows))
@@ -168,7 +169,7 @@ class Queries(NamedTuple):
         )
 
     def derive(self, formulas: Any, constants: Any) -> tuple[Hashable, Quantities, bool]:
-        """The last formula's name, its result in each fitted group, and whether it is one for all."""
+        """The last formula's name, its result by fitted group, and whether it is one for all."""
         estimates, draws = self.checks.estimates, self.draws
         names = estimates.model.names
         if isinstance(formulas, str) and "=" not in formulas.partition("(")[0]:

@@ -47,8 +47,8 @@ def screen(origin: Origin, model: Model, points: Points, plan: Plan) -> Mask:
             deviation = segments.norm(x.value - segments.spread(x.value[segments.starts]))
             refuse(
                 deviation <= EPSILON * np.sqrt(segments.counts) * np.abs(x.centre) / x.scale,
-                f"Column {x.label!r} is constant, so nothing shows how y depends on it. A fit needs "
-                "different values of x; for the mean of repeated readings, use type_a.",
+                f"Column {x.label!r} is constant, so nothing shows how y depends on it. A fit "
+                "needs different values of x; for the mean of repeated readings, use type_a.",
             )
     if plan.uses(RATIO):
         zero = points.x[0].value == 0
@@ -68,8 +68,8 @@ def screen(origin: Origin, model: Model, points: Points, plan: Plan) -> Mask:
                 unknown = ~np.isfinite(Quantities(v.value, v.terms).u if plan.uses(GLS) else v.u)
                 refuse(
                     counted & segments.any(unknown),
-                    f"Column {v.label!r} cannot give weights: its uncertainty in row \0 is unknown. "
-                    f'{way_out} with u_from="scatter".',
+                    f"Column {v.label!r} cannot give weights: its uncertainty in row \0 is "
+                    f'unknown. {way_out} with u_from="scatter".',
                     unknown,
                 )
                 if v is not y:
@@ -99,7 +99,7 @@ def _cause(origin: Origin, points: Points, solution: Solution, group: int) -> Va
         if solution.whitening.u is None:
             return ValueError(
                 "gls cannot be used: the points' covariance matrix is singular, as when they have "
-                "only shared errors or some are exact. Give every row its own error, or use "
+                "only shared errors. Give every row its own error, or use "
                 'estimator="ols".'
             )
         if (zero := mine & (solution.u == 0)).any():
@@ -118,15 +118,16 @@ def _cause(origin: Origin, points: Points, solution: Solution, group: int) -> Va
     reached = ", ".join(f"{name} = {a[group]:.6g}" for name, a in values)
     example = ", ".join(f"{name!r}: ..." for name in model.names[:3])
     advice = f"Pass values near the answer, as in start={{{example}}}."
+    fixed = ' Or hold x fixed with estimator="wls".' if solution.problem.weights.x_u else ""
     if undefined.any():
         return NoConvergence(
             "The fit did not converge: the model or its slope is not finite in row "
-            f"{origin.row_name(points, undefined)} at {reached}. {advice}"
+            f"{origin.row_name(points, undefined)} at {reached}. {advice}{fixed}"
         )
     if (lost := mine & np.isnan(solution.misfit)).any():
         return NoConvergence(
             f"The fit did not converge: row {origin.row_name(points, lost)} has no clear place on "
-            f'the curve at {reached}. {advice} Or hold x fixed with estimator="wls".'
+            f"the curve at {reached}. {advice}{fixed}"
         )
     if dependent:
         return NoConvergence(

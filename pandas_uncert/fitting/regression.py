@@ -12,11 +12,11 @@ import pandas as pd
 from pandas_uncert.column.convert import read
 from pandas_uncert.column.groups import group
 from pandas_uncert.column.labels import find_label, listing, matching, suggestion
-from pandas_uncert.core.arrays import Floats
+from pandas_uncert.core.arrays import Floats, Ints
 from pandas_uncert.core.sources import new_uuid
 from pandas_uncert.core.warning import one_warning
 from pandas_uncert.fitting import estimators, models, refusals
-from pandas_uncert.fitting.cautions import caution
+from pandas_uncert.fitting.cautions import caution, of_blind_start
 from pandas_uncert.fitting.checks import Checks
 from pandas_uncert.fitting.coefficients import Estimates
 from pandas_uncert.fitting.draws import Draws
@@ -62,9 +62,8 @@ def fit(
     columns = {label: read(df[label]) for label in labels}
     origin = Origin(df.index, group(df, by), columns, y_label, read(df[y_label]))
     settings = settings if method == "monte-carlo" else None
-    recipe = Recipe(
-        origin, described, estimator, u_from, _named(start, described), settings, new_uuid()
-    )
+    start = getattr(described, "defaults", {}) | _named(start, described)
+    recipe = Recipe(origin, described, estimator, u_from, start, settings, new_uuid())
     return recipe.run()
 
 
@@ -84,6 +83,8 @@ class Recipe(NamedTuple):
         with np.errstate(all="ignore"):
             checks, draws = Checks(self._estimate()), None
             caution(self.origin, checks, automatic=self.u_from == "auto")
+            if not self.model.linear and not self.start and checks.segments.size:
+                of_blind_start(self.origin, checks, self._start_at(checks.points.members))
             if self.settings is not None and checks.segments.size:
                 draws = Draws(self.origin, checks.estimates, self.settings)
         return Fit(self.origin, checks, draws, self.run_again)
@@ -101,7 +102,7 @@ class Recipe(NamedTuple):
         keep = refusals.screen(origin, model, points, plan)
         points, plan, a = points.only(keep), plan.only(keep), None
         if isinstance(model, Nonlinear):
-            a = [self._start_of(name, model.defaults)[points.members] for name in model.names]
+            a = self._start_at(points.members)
             if points.segments.size:
                 model.prepare(points.segments, points.t, a)
             if model.mixes_rows and any(x.own or x.shared for x in points.x):
@@ -118,10 +119,13 @@ class Recipe(NamedTuple):
             refusals.refuse_unsolved(origin, points, solution)
             points, plan, a = points.only(keep), plan.only(keep), [v[keep] for v in solution.a]
 
-    def _start_of(self, name: Hashable, defaults: dict[Hashable, float]) -> Floats:
+    def _start_at(self, members: Ints) -> list[Floats]:
+        return [self._start_of(name)[members] for name in self.model.names]
+
+    def _start_of(self, name: Hashable) -> Floats:
         """For each group, from a number or a quantity, or from a Series indexed by group."""
         origin, what = self.origin, f"start[{name!r}]"
-        item = self.start.get(name, defaults.get(name, 1.0))
+        item = self.start.get(name, 1.0)
         if isinstance(item, pd.Series) and origin.grouped:
             return np.nan_to_num(read(item.reindex(origin.group_index), what).value, nan=1.0)
         value = read(item, what).value
@@ -156,8 +160,8 @@ def describe(
         or not 0 <= int(model) <= _HIGHEST_DEGREE
     ):
         raise ValueError(
-            f'model is "line", "proportional", a degree from 0 to {_HIGHEST_DEGREE}, a formula such '
-            f'as "A*exp(-x/tau)", or a callable f(x, A, tau); got {model!r:.80}.'
+            f'model is "line", "proportional", a degree from 0 to {_HIGHEST_DEGREE}, a formula '
+            f'such as "A*exp(-x/tau)", or a callable f(x, A, tau); got {model!r:.80}.'
         )
     if len(labels) > 1:
         raise ValueError(

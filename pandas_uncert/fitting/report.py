@@ -30,7 +30,7 @@ class Report(NamedTuple):
 
 
 def _compose(fit: Fit) -> Report:
-    origin, quality = fit._origin, fit.quality()
+    origin, quality = fit._origin, pd.DataFrame(fit._quality())
     done = quality.dropna(subset="verdict")
     sources = {"stated": "stated uncertainties", "scatter": "scatter"}
     how = [f"{done['n'].sum():,} points"]
@@ -48,7 +48,10 @@ def _compose(fit: Fit) -> Report:
         table = pd.DataFrame({"term": [str(name) for name in fit], "estimate": texts})
         return Report(heading, table, _findings(quality.iloc[0]))
     first = quality.head(_MOST_GROUPS)
-    columns = [(label, first[label].astype(str).tolist()) for label in origin.groups.keys.columns]
+    columns = [
+        (label, [f"{key}" for key in keys.head(_MOST_GROUPS)])
+        for label, keys in origin.groups.keys.items()
+    ]
     columns += [(name, _aligned([repr(q) for q in fit[name].iloc[:_MOST_GROUPS]])) for name in fit]
     columns += [
         ("n", first["n"].astype(str).tolist()),
@@ -74,6 +77,7 @@ def _findings(row: Any) -> list[str]:
     if not row["dof"]:
         return ["Verdict: unchecked. The curve passes through every point, so nothing tests it."]
     figures = [f"s = {row['s']:.3g}", f"largest gap {row['max_gap']:.2f}"]
+    figures = figures[: 1 + pd.notna(row["max_gap"])]
     dof = f"on {row['dof']:,} degree{'s' * int(row['dof'] > 1)} of freedom"
     if pd.isna(row["chi2"]):
         figures[0] += f" {dof}"
@@ -85,6 +89,8 @@ def _findings(row: Any) -> list[str]:
         meaning = f"{meaning[:-1]} (p = {row['curvature_p_value']:.2g})."
     elif row["verdict"] == "unchecked" and row["u_from"] == "stated":
         meaning = "No curvature shows, but the stated uncertainties allow no chi² test."
+    if row["verdict"] == "unchecked" and pd.isna(row["curvature_p_value"]):
+        meaning = "Neither chi² nor curvature can be tested on these points."
     return [", ".join(figures), f"Verdict: {row['verdict']}. {meaning}"]
 
 

@@ -18,6 +18,8 @@ from pandas_uncert.fitting.weights import own_weights
 
 
 class Residuals:
+    """Properties have an entry for each row that was fitted, or where they say so each group."""
+
     def __init__(self, estimates: Estimates) -> None:
         self.estimates, self.points, self.plan = estimates, estimates.points, estimates.plan
         self.model, self.segments, self.dof = estimates.model, estimates.segments, estimates.dof

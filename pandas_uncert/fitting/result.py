@@ -59,7 +59,8 @@ class Fit:
         found = matching(self, name)
         if len(found) != 1:
             raise UnknownColumn(
-                f"The fit has no coefficient {name!r}.{suggestion(name, self)} It has {listing(self)}."
+                f"The fit has no coefficient {name!r}.{suggestion(name, self)} "
+                f"It has {listing(self)}."
             )
         return self._boxed(self._coefficient(found[0]), found[0])
 
@@ -111,6 +112,9 @@ class Fit:
                   r verdict
         0  0.996359  curved
         """
+        return self._origin.groups.table(self._quality())
+
+    def _quality(self) -> dict[str, Any]:
         with np.errstate(all="ignore"):
             return tables.quality(self._origin, self._checks)
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,8 @@ from pandas_uncert.fitting.solve import EPSILON, back_substitute, combine, facto
 from pandas_uncert.fitting.weights import Weights, Whitening
 
 _MOST_ADJUSTMENTS = 100
+# A search that gains nothing in this many steps is given up.
+_STALL = 50
 
 
 class Linearised(NamedTuple):
@@ -103,6 +105,10 @@ class _State(NamedTuple):
     b: Floats
     misfit: Floats
     full_rank: Mask
+    column_norms: Floats
+    # How far a whole step would move the curve, and how far the rounding of a does.
+    left: Floats
+    noise: Floats
 
     @classmethod
     def at(cls, problem: Problem, a: Floats, precision: float) -> _State:
@@ -115,71 +121,111 @@ class _State(NamedTuple):
             for j, entry in enumerate(column):
                 r[k, j] = entry
         misfit = np.where(np.isfinite(r).all(axis=(0, 1)), segments.norm(here.misfit), np.nan)
-        return cls(a, r, b, misfit, np.broadcast_to(factors.full_rank, misfit.shape))
+        full_rank, norms = (
+            np.broadcast_to(factors.full_rank, misfit.shape),
+            length(list(r.swapaxes(0, 1))),
+        )
+        noise = 4 * EPSILON * length(list(norms * a))
+        return cls(a, r, b, misfit, full_rank, norms, length(list(b)), noise)
 
     @property
-    def column_norms(self) -> Floats:
-        return length(list(self.r.swapaxes(0, 1)))
+    def close(self) -> Mask:
+        """From here on the misfit cannot show progress; only the step left can."""
+        return self.full_rank & (self.left <= 1e-6 * self.misfit + 1e3 * self.noise)
+
+
+class _Search(NamedTuple):
+    """What a search carries from step to step, beside its state. The last axes are as there."""
+
+    active: Mask
+    # A step's length is that of scale × step, and is trusted up to the radius.
+    scale: Floats
+    radius: Floats
+    # The step that was left one iteration ago, and the misfit at the last check for a stall.
+    previous: Floats
+    milestone: Floats
+    # Timid steps take a coefficient as at least this large, so that it can pass through zero.
+    least: Floats
 
 
 def minimise(
-    problem: Problem, start: Floats, precision: float = 1e-11, patience: int = 1000
+    problem: Problem,
+    start: Floats,
+    precision: float = 1e-11,
+    patience: int = 1000,
+    timid: bool = False,
 ) -> tuple[Floats, Mask]:
     """The coefficients (p × groups × draws) that were reached, and which of them are a minimum.
 
-    The search ends when the step left is `precision` of the misfit, or is lost in rounding.
+    The search ends when the step left is `precision` of the misfit, or is lost in rounding. A
+    `timid` one changes no coefficient by more than half at a time: that is slower, but does not
+    leap over a pole such as tau = 0 from a start that is orders of magnitude off.
     """
     result, converged = start.copy(), np.zeros(start.shape[1:], dtype=bool)
-    groups, draws = (np.arange(size) for size in converged.shape)
-    state = _State.at(problem, start, precision)
-    active = np.isfinite(state.misfit)
-    scale, radius = state.column_norms, np.full(active.shape, np.inf)
-    previous = np.full(active.shape, np.inf)
-    for _ in range(patience):
-        left, size = length(list(state.b)), length(list(scale * state.a))
-        noise = 4 * EPSILON * length(list(state.column_norms * state.a))
-        # Past this point the misfit cannot show progress; only the step left can.
-        close = state.full_rank & (left <= 1e-6 * state.misfit + 1e3 * noise)
-        done = (left <= precision * state.misfit + noise) | (close & (left >= previous))
-        place = np.ix_(groups, draws)
-        result[:, *place] = np.where(active, state.a, result[:, *place])
-        converged[place] |= active & done
-        active &= ~done & (radius > 1e-15 * size)
+    groups, draws = np.arange(start.shape[1]), np.arange(start.shape[2])
+    state, far = _State.at(problem, start, precision), np.full(converged.shape, np.inf)
+    least = 1e-3 * np.where(start == 0, 1.0, np.abs(start))
+    search = _Search(np.isfinite(state.misfit), state.column_norms, far, far, far, least)
+    for count in range(patience):
+        left, noise = state.left, state.noise
+        done = left <= precision * state.misfit + noise
+        done |= state.close & (left >= search.previous)
+        place: Any = np.ix_(groups, draws)
+        result[:, *place] = np.where(search.active, state.a, result[:, *place])
+        converged[place] |= search.active & done & state.full_rank
+        active = search.active & ~done
+        if count % _STALL == 0:
+            active &= state.close | (state.misfit < (1 - 1e-7) * search.milestone)
+            search = search._replace(milestone=state.misfit)
         if not active.any():
             break
-        keep, kept_draws = active.any(axis=1), active.any(axis=0)
+        search = search._replace(active=active)
+        keep, kept_draws = np.asarray(active.any(axis=1)), np.asarray(active.any(axis=0))
         if keep.mean() * kept_draws.mean() <= 0.5:
             problem, groups, draws = problem.only(keep, kept_draws), groups[keep], draws[kept_draws]
-            *fields, active, scale, radius, left, size, noise, close = (
-                v[..., keep, :][..., kept_draws]
-                for v in (*state, active, scale, radius, left, size, noise, close)
-            )
-            state = _State(*fields)
-        cautious = np.where(size > 0, size, state.misfit)
-        radius = np.where(np.isinf(radius) & ~state.full_rank, cautious, radius)
-        step = np.where(active, _step(state, scale, radius, active), 0.0)
-        trial = _State.at(problem, state.a + step, precision)
-        gain, hidden = _gain(state, step, trial.misfit, noise)
-        accept = active & (gain > np.where(np.isinf(radius), 0.5, 1e-4))
-        accept |= (
-            active & (close | hidden) & (length(list(trial.b)) < left) & np.isfinite(trial.misfit)
-        )
-        taken = length(list(scale * step))
-        shrunk = np.where(np.isinf(radius), np.minimum(taken / 4, cautious), taken / 4)
-        grown = np.where(gain > 0.75, np.maximum(radius, 3 * taken), radius)
-        radius = np.where(accept & (hidden | (gain > 0.25)), grown, shrunk)
-        previous = left
-        state = _State(*(np.where(accept, new, old) for new, old in zip(trial, state, strict=True)))
-        scale = np.maximum(scale, state.column_norms)
+            state = _State._make(v[..., keep, :][..., kept_draws] for v in state)
+            search = _Search._make(v[..., keep, :][..., kept_draws] for v in search)
+        state, search = _advance(problem, state, search, precision, timid)
     return result, converged
 
 
-def _gain(state: _State, step: Floats, misfit: Floats, noise: Floats) -> tuple[Floats, Mask]:
+def _advance(
+    problem: Problem, state: _State, search: _Search, precision: float, timid: bool
+) -> tuple[_State, _Search]:
+    """Try one step, and trust the linear model further or less far according to how it went."""
+    active, scale, radius, left = search.active, search.scale, search.radius, state.left
+    if timid:
+        scale = state.misfit / np.maximum(np.abs(state.a), search.least)
+        radius = np.minimum(radius, state.misfit / 2)
+    size = length(list(scale * state.a))
+    # The first step is a whole one, which solves a linear model, if the outcome bears it out.
+    modest = np.where(size > 0, size, state.misfit)
+    radius = np.where(np.isinf(radius) & ~state.full_rank, modest, radius)
+    step = np.where(active, _step(state, scale, radius, active), 0.0)
+    trial = _State.at(problem, state.a + step, precision)
+    gain, hidden = _gain(state, step, trial.misfit)
+    accept = gain > np.where(np.isinf(radius), 0.5, 1e-4)
+    accept |= (state.close | hidden) & (trial.left < left) & np.isfinite(trial.misfit)
+    accept &= active
+    taken = length(list(scale * step))
+    shrunk = np.where(np.isinf(radius), np.minimum(taken / 4, modest), taken / 4)
+    grown = np.where(gain > 0.75, np.maximum(radius, 3 * taken), radius)
+    radius = np.where(accept & (hidden | (gain > 0.25)), grown, shrunk)
+    state = _State(*(np.where(accept, new, old) for new, old in zip(trial, state, strict=True)))
+    return state, search._replace(
+        active=active & (state.close | (radius > 1e-15 * size)),
+        scale=np.maximum(scale, state.column_norms),
+        radius=radius,
+        previous=left,
+    )
+
+
+def _gain(state: _State, step: Floats, misfit: Floats) -> tuple[Floats, Mask]:
     """The fall in chi² over the predicted one, and whether rounding would hide the latter."""
     moved = np.einsum("kj...,k...->j...", state.r, step) / state.misfit
     predicted = (moved * (2 * state.b / state.misfit - moved)).sum(axis=0)
     actual = 1 - (misfit / state.misfit) ** 2
-    rounding = 1e-13 + 10 * noise / state.misfit
+    rounding = 1e-13 + 10 * state.noise / state.misfit
     return actual / predicted, (predicted < rounding) & (actual > -rounding)
 
 

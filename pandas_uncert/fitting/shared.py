@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pandas_uncert.core.arrays import Floats, Ints, fill, number_pairs, spell
+from pandas_uncert.core.arrays import Floats, Ints, fill, number_pairs, spell, totals
 from pandas_uncert.core.terms import Term, Terms, expand, merge, scaled
 from pandas_uncert.fitting.estimators import Solution
 from pandas_uncert.fitting.points import Points
@@ -37,7 +37,7 @@ def at_fitted(terms: Terms, segments: Segments, measured: Floats, fitted: Floats
             rows, numbers, owners = _patterns(term, segments)
 
             def total(values: Floats, numbers: Ints = numbers, size: int = len(owners)) -> Floats:
-                return np.bincount(numbers, values, size)[numbers]
+                return totals(numbers, values, size, 0)[numbers]
 
             count, weight, value = total(np.ones(len(rows))), term.coefficient[rows], measured[rows]
             size, value = total(np.abs(weight)), value - total(value) / count
@@ -74,7 +74,25 @@ def added_chi2(term: Term, segments: Segments, q: Sequence[Floats], u: Floats) -
     v = (term.coefficient / u)[rows]
     whole = np.bincount(numbers, v * v, len(owners))
     left = whole - sum(np.bincount(numbers, v * column[rows], len(owners)) ** 2 for column in q)
-    return np.bincount(owners, np.where(left > 1e-12 * whole, left, 0.0), segments.size)
+    return totals(owners, np.where(left > 1e-12 * whole, left, 0.0), segments.size, 0)
+
+
+def gain_bias(points: Points, gls: Solution) -> Floats:
+    """For each group, about how many u the shared gains move a fit by the full covariance."""
+    segments, total = points.segments, np.zeros(points.segments.size)
+    pull = gls.whitening.transposed(gls.misfit[:, None])[:, 0]
+    for v, fitted, slope in zip(
+        (points.y, *points.x), (gls.at.value, *gls.t), (np.ones(1), *gls.at.slopes), strict=True
+    ):
+        for term, true in zip(
+            v.shared, at_fitted(v.shared, segments, v.value, fitted), strict=True
+        ):
+            rows, numbers, owners = _patterns(term, segments)
+            spurious = ((term.coefficient - true.coefficient) * slope * pull)[rows]
+            total += np.bincount(
+                owners, np.bincount(numbers, spurious, len(owners)) ** 2, len(total)
+            )
+    return np.sqrt(total)
 
 
 class Penalised:

@@ -103,3 +103,16 @@ def least_squares(
     factors = factorise(segments, design, tolerance)
     components, residual = project(segments, factors.q, y)
     return back_substitute(factors.r, components), factors, residual
+
+
+def refined(
+    segments: Segments, design: Sequence[Floats], y: Floats, a: list[Floats], factors: Factors
+) -> tuple[list[Floats], Floats]:
+    """The coefficients and residuals after one more step: points on y = 2x then give exactly 2."""
+
+    def residual(a: list[Floats]) -> Floats:
+        return y - combine([segments.spread(entry) for entry in a], design)
+
+    steps = back_substitute(factors.r, project(segments, factors.q, residual(a))[0])
+    a = [entry + step for entry, step in zip(a, steps, strict=True)]
+    return a, project(segments, factors.q, residual(a))[1]

@@ -10,7 +10,7 @@ import pandas as pd
 
 from pandas_uncert.column.array import UncertainArray
 from pandas_uncert.column.groups import Groups
-from pandas_uncert.core.arrays import Floats, Index, spell
+from pandas_uncert.core.arrays import Floats, Index
 from pandas_uncert.core.budget import degrees_of_freedom
 from pandas_uncert.core.quantities import Quantities, concat
 from pandas_uncert.core.student import coverage_factor
@@ -24,10 +24,10 @@ GAP_LIMIT = 2
 
 def placed(values: Any, places: Index, size: int, missing: Any = np.nan) -> Any:
     """Quantities or an array at these places among `size`, with the others missing."""
-    if isinstance(places, range) or (len(places) == size and (np.diff(places) == 1).all()):
+    if not isinstance(places, np.ndarray) or (len(places) == size and (np.diff(places) == 1).all()):
         return values
     positions = np.full(size, -1)
-    positions[spell(places, 0)] = np.arange(len(values))
+    positions[places] = np.arange(len(values))
     if isinstance(values, Quantities):
         return values.take_or_missing(positions)
     return np.append(values, missing)[positions]
@@ -49,7 +49,8 @@ def coefficients(groups: Groups, estimates: dict[Hashable, Quantities], p: float
     return groups.table(table, repeat=len(estimates))
 
 
-def quality(origin: Origin, checks: Checks) -> pd.DataFrame:
+def quality(origin: Origin, checks: Checks) -> dict[str, Any]:
+    """The table's columns, but for the keys."""
     plan, segments, dof = checks.plan, checks.segments, checks.dof
     p_value, curvature = checks.p_value, checks.curvature_p_value()
     columns = {
@@ -61,7 +62,7 @@ def quality(origin: Origin, checks: Checks) -> pd.DataFrame:
         "reduced_chi2": checks.chi2 / np.where(dof > 0, dof, np.nan),
         "p_value": p_value,
         "s": checks.s,
-        **_correlation(checks),
+        **correlation(checks),
         "max_gap": segments.max(np.abs(checks.gap)),
         "curvature_p_value": curvature,
         "verdict": np.array(diagnose.VERDICTS, dtype=object)[diagnose.verdicts(p_value, curvature)],
@@ -71,10 +72,10 @@ def quality(origin: Origin, checks: Checks) -> pd.DataFrame:
     if len(members) < size:
         complete = ~np.isnan([q.value for q in (origin.y, *origin.x.values())]).any(axis=0)
         table["n"] = np.bincount(origin.groups.codes[complete] + 1, minlength=size + 1)[1:]
-    return origin.groups.table(table)
+    return table
 
 
-def _correlation(checks: Checks) -> dict[str, Floats]:
+def correlation(checks: Checks) -> dict[str, Floats]:
     """r, r² and F, with the estimator's weights. Without a constant term, r² and F are about 0."""
     segments, model, solution = checks.segments, checks.model, checks.estimates.solution
     u = 1.0 if checks.plan.uses(RATIO) else solution.u
@@ -101,7 +102,6 @@ def _correlation(checks: Checks) -> dict[str, Floats]:
 
 def residuals(origin: Origin, checks: Checks) -> pd.DataFrame:
     points, size = checks.points, len(origin.index)
-    x = {label if len(origin.x) > 1 else "x": q.value for label, q in origin.x.items()}
     columns = {
         "y": origin.y.value,
         "fitted": UncertainArray._of(placed(checks.fitted, points.rows, size)),
@@ -110,6 +110,9 @@ def residuals(origin: Origin, checks: Checks) -> pd.DataFrame:
         "gap": placed(checks.gap, points.rows, size),
     }
     columns["outlier"] = np.abs(columns["gap"]) > GAP_LIMIT
+    # A surface is often z against x and y.
+    x = {f"predictor {k}" if k in columns else k: q.value for k, q in origin.x.items()}
+    x = x if len(x) > 1 else {"x": next(iter(x.values()))}
     keys = {
         label: column.array.take(origin.groups.codes, allow_fill=True)
         for label, column in origin.groups.keys.items()

@@ -41,7 +41,7 @@ class Weights(Protocol):
 
 @dataclass(frozen=True)
 class RowWeights:
-    """`y_u` is None for equal weights. `rho` correlates a row's errors: y is 0, predictors follow."""
+    """`y_u` is None for equal weights. `rho` correlates a row's errors, with y as number 0."""
 
     y_u: Floats | None = None
     x_u: Sequence[Floats] = ()

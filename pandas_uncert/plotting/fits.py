@@ -5,7 +5,6 @@ With several predictors, the fitted value takes the place of x.
 
 from __future__ import annotations
 
-from numbers import Real
 from typing import Any
 
 import matplotlib as mpl
@@ -33,7 +32,7 @@ class _Picture:
     """What is drawn of a fit. Arrays are over the rows that were fitted."""
 
     def __init__(self, fit: Fit, k: float = 1) -> None:
-        if not isinstance(k, Real) or not 0 < k < np.inf:
+        if not isinstance(k, int | float | np.number) or not 0 < k < np.inf:
             raise ValueError(f"The coverage factor k must be a positive number; got {k!r}.")
         self.fit, self.k, self.origin, self.checks = fit, k, fit._origin, fit._checks
         points = self.checks.points
@@ -140,7 +139,7 @@ class _Picture:
 
     def title(self) -> str:
         fit = self.fit
-        verdicts = fit.quality()["verdict"].fillna("no fit")
+        verdicts = pd.Series(fit._quality()["verdict"]).fillna("no fit")
         if self.origin.grouped:
             tally = ", ".join(f"{n:,} {verdict}" for verdict, n in verdicts.value_counts().items())
             return f"{fit._model.title}: {tally}"

@@ -80,7 +80,7 @@ def adjusted(curve, start, covariance):
             return root @ np.concatenate([x - v[:N], y - curve(v[:N], *v[N:])])
 
         v = np.concatenate([x, start])
-        for _ in range(25):
+        for _ in range(12):
             slopes = np.column_stack([misfit(v + 1e-20j * e).imag * 1e20 for e in np.eye(len(v))])
             v = v - np.linalg.lstsq(slopes, misfit(v), rcond=None)[0]
         refit.chi2 = misfit(v) @ misfit(v)
@@ -127,6 +127,39 @@ def test_a_gain_arrives_in_full_and_changes_nothing_else(model, estimator, u_fro
     assert scaled[name].value == approx(plain[name].value)
     assert (scaled[name] / gain).u == approx(plain[name].u)
     pd.testing.assert_frame_equal(scaled.quality(), plain.quality())
+
+
+def test_gls_warns_that_a_gain_biases_it():
+    x = np.linspace(1, 5, 100)
+    df = pd.DataFrame({"x": x, "y": np.random.default_rng(1).normal(2 * x, 0.1)})
+    df = df.unc.measure(y=(0.1, pu.normal(percent=5, shared=True)))
+    with pytest.warns(pu.UncertaintyWarning, match="biased by a shared gain"):
+        assert df.unc.fit("x", "y", estimator="gls")["slope"].value < 1.8
+    assert df.unc.fit("x", "y")["slope"].value == approx(2, abs=0.03)
+
+
+@pytest.mark.parametrize("u_x", [0, 0.03])
+def test_gls_through_a_reference_row_is_the_line_through_all(u_x):
+    df = pd.DataFrame({"x": X, "y": 2 * X + U_Y * NOISE}).unc.measure(x=u_x, y=U_Y)
+    moved = df.assign(x=df.x - df.x[0], y=df.y - df.y[0])
+    found, expected = moved.unc.fit("x", "y", "proportional", estimator="gls"), df.unc.fit("x", "y")
+    assert found["slope"].value == approx(expected["slope"].value)
+    assert (found["slope"] - expected["slope"]).u == approx(0, abs=1e-9)
+
+
+@moves_residuals
+@pytest.mark.parametrize("size", [40, 3000])
+def test_a_running_sum_is_not_taken_for_a_curve(size):
+    steps = pu.measured(np.random.default_rng(1).normal(1, 0.1, size), 0.1)
+    fit = pd.DataFrame({"x": range(size), "y": steps.cumsum()}).unc.fit("x", "y")
+    assert fit.quality().verdict[0] == ("consistent" if size == 40 else "unchecked")
+
+
+def test_gls_on_many_points():
+    df = meters(400)
+    found, u, _ = dense_fit(df, DESIGNS["line"](df.x.to_numpy()))
+    slope = df.unc.fit("x", "y", estimator="gls")["slope"]
+    assert (slope.value, slope.u) == approx((found[0], u[0]))
 
 
 def meters(size, offsets=(0.0, 0.8)):

@@ -36,6 +36,8 @@ def in_place(t, A, tau):
     [
         "A*exp(-x/tau)",
         "A*e^(-t/tau)",
+        "f(t) = where(t >= 0, A*exp(-t/tau), 0)",
+        "where(t == -1, 0, A*exp(-t/tau))",
         "U = A*exp(-`t (s)`/tau)",
         lambda x, A, tau: A * np.exp(-x / tau),
         lambda x, A=4, tau=3, unused=None: A * np.exp(-x / tau),
@@ -101,6 +103,35 @@ def test_the_wrong_nonlinear_model_is_curved():
     df = pd.DataFrame({"x": x, "y": np.random.default_rng(1).normal(1 / (1 + x**2), 0.02)})
     assert df.unc.fit("x", "y", "A*exp(-(x - m)^2/w)").quality().verdict[0] == "curved"
     assert df.unc.fit("x", "y", "A/(1 + (x - m)^2/w)").quality().verdict[0] == "unchecked"
+
+
+@pytest.mark.parametrize(("A", "tau"), [(5000, 20), (1e-3, 1e-3), (300, 0.1), (1e6, 30)])
+def test_the_default_start_may_be_far_off(A, tau):
+    fit = DECAY.mul([tau / 2, A / 5]).unc.fit("t", "U", "A*exp(-x/tau)")
+    assert pairs(fit) / [[A / 5], [tau / 2]] == approx(
+        pairs(DECAY.unc.fit("t", "U", "A*exp(-x/tau)"))
+    )
+
+
+def test_whole_numbers_on_a_line_give_whole_numbers():
+    assert pairs(LINE.assign(y=2 * X + 1).unc.fit("x", "y")).tolist() == [[2, 0], [1, 0]]
+
+
+def test_a_local_minimum_from_the_default_start_warns():
+    df = pd.DataFrame({"x": np.linspace(0, 10, 80)}).eval("y = 3*sin(5*x)")
+    with pytest.warns(pu.UncertaintyWarning, match="local minimum.*start="):
+        df.unc.fit("x", "y", "A*sin(w*x)")
+    assert pairs(df.unc.fit("x", "y", "A*sin(w*x)", start=[1, 4.9]))[:, 0] == approx([3, 5])
+    assert pairs(df.unc.fit("x", "y", "a*x + b")) == approx(pairs(df.unc.fit("x", "y")))
+
+
+def test_labels_that_the_tables_use_too():
+    df = LINE.assign(z=X + Y**2, f=50)
+    assert list(df.unc.fit(["x", "y"], "z").residuals().columns[:3]) == ["x", "predictor y", "y"]
+    fit = df.unc.fit("x", "y", by="f")
+    assert "1 unchecked" in repr(fit)
+    with pytest.raises(ValueError, match="Rename"):
+        fit.quality()
 
 
 def test_e_after_d_is_a_coefficient():
