@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from pandas_uncert.fitting import regression
-from pandas_uncert.fitting.result import Fit
+if TYPE_CHECKING:
+    from pandas_uncert.fitting.result import Fit
 
 
 class Fits:
@@ -53,6 +53,9 @@ class Fits:
         chi² = 2.68 on 3 degrees of freedom (p = 0.44), s = 0.189, largest gap 1.05
         Verdict: consistent. The model and the stated uncertainties agree with the data.
         """
+        # Loaded on first use, to keep the package's import quick.
+        from pandas_uncert.fitting import regression
+
         return regression.fit(
             self._df, x, y, model, estimator, method, u_from, by, start, draws, seed
         )

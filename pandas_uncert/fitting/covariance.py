@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -65,6 +65,9 @@ class FullWeights:
             if (kept := place[block.rows[:, 0]] >= 0).any()
         ]
         return FullWeights(blocks, [u[rows] for u in self._u], self._free_offset)
+
+    def distance(self, near: Whitening) -> Callable[[list[Floats]], Floats]:
+        return lambda errors: 0 * errors[0]
 
     def at(self, slopes: Sequence[Floats]) -> Whitening:
         if self.x_u:

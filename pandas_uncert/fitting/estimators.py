@@ -18,7 +18,7 @@ from pandas_uncert.fitting.points import Points
 from pandas_uncert.fitting.search import Problem, minimise
 from pandas_uncert.fitting.solve import Factors, factorise, least_squares, refined
 from pandas_uncert.fitting.weights import RowWeights, Weights, Whitening, own_weights
-from pandas_uncert.fitting.york import york
+from pandas_uncert.fitting.york import best_direction, york
 
 ESTIMATORS = ("ols", "wls", "odr", "gls", "ratio")
 OLS, WLS, ODR, GLS, RATIO = range(len(ESTIMATORS))
@@ -135,7 +135,7 @@ def solve(model: Model, points: Points, weights: Weights, start: list[Floats] | 
         if weights.x_u:
             # Far from the curve, points have no clear place on it: get near with x held fixed.
             start = solve(model, points, _without_x(points, weights), start).a
-        near = york(problem, np.array(start)[:, :, None], 1e-12)[0]
+        near = york(problem, best_direction(problem, np.array(start)[:, :, None]), 1e-12)[0]
         found, converged = minimise(problem, near)
         if (again := ~converged[:, 0]).any() and not model.linear:
             part = problem.only(again, np.ones(1, dtype=bool))

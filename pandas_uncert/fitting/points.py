@@ -148,7 +148,7 @@ def gather(origin: Origin, model: Model) -> Points:
         np.flatnonzero(~usable),
         lambda: (
             f"Too few points: {needed} coefficient{'s need' if needed > 1 else ' needs'} at "
-            f"least {needed} rows with both x and y, and there are {counts[np.argmin(usable)]}."
+            f"least {needed} with both x and y; got {counts[np.argmin(usable)]}."
         ),
     )
     for label, value in odd:

@@ -71,29 +71,38 @@ class Problem:
         return self._adjust(here, a, precision)
 
     def _adjust(self, here: Linearised, a: Sequence[Floats], precision: float) -> Linearised:
-        """A fixed-point iteration, relaxed by Aitken's rule where it overshoots."""
+        """Move each point to its foot on the tangent, again and again.
+
+        Near a peak that overshoots. So the moves are relaxed by Aitken's rule, and a long one is
+        taken back if it leaves the point further from the curve.
+        """
         units = [np.where(u > 0, u, np.inf) for u in self.weights.x_u]
-        floor = precision + sum(
-            16 * EPSILON * np.abs(t) / u for t, u in zip(self.t, units, strict=True)
-        )
-        relaxation, before = np.ones(here.misfit.shape), None
+        rounding = sum(16 * EPSILON * np.abs(t) / u for t, u in zip(self.t, units, strict=True))
+        distance = self.weights.distance(here.whitening)
+
+        def look(here: Linearised) -> list[Floats]:
+            """Where each point is, the move that is due, and how far it is from the measurement."""
+            errors = [measured - now for measured, now in zip(self.t, here.t, strict=True)]
+            due = here.whitening.x_errors(here.misfit)
+            moves = [(now - next_) / u for now, next_, u in zip(errors, due, units, strict=True)]
+            return [*here.t, *moves, here.misfit, distance([self.y - here.at.value, *errors])]
+
+        count, place, relaxation = len(units), look(here), np.ones(here.misfit.shape)
         for _ in range(_MOST_ADJUSTMENTS):
-            errors = here.whitening.x_errors(here.misfit)
-            moves = [t - error - now for t, error, now in zip(self.t, errors, here.t, strict=True)]
-            steps = [move / unit for move, unit in zip(moves, units, strict=True)]
-            distance = length(steps)
-            moving = distance > floor * (1 + np.abs(here.misfit))
-            if not moving.any():
-                return here
-            if before is not None:
-                change = [old - new for old, new in zip(before, steps, strict=True)]
-                aitken = relaxation * combine(before, change) / combine(change, change)
-                relaxation = np.minimum(np.where(aitken > 0, aitken, 2 * relaxation), 2.0)
-            before = steps
-            t = [now + relaxation * move for now, move in zip(here.t, moves, strict=True)]
-            here = self._about(t, a)
-        lost = distance > 1e3 * floor * (1 + np.abs(here.misfit))
-        return here._replace(misfit=np.where(lost, np.nan, here.misfit))
+            t, moves, (misfit, far) = place[:count], place[count:-2], place[-2:]
+            left = length(moves) / (precision + rounding) / (1 + np.abs(misfit))
+            if not (left > 1).any():
+                break
+            parts = zip(t, moves, self.weights.x_u, strict=True)
+            trial = look(self._about([now + relaxation * move * u for now, move, u in parts], a))
+            better = (trial[-1] <= far) | (relaxation * length(moves) < 1e-4)
+            change = [old - new for old, new in zip(moves, trial[count:-2], strict=True)]
+            aitken = relaxation * combine(moves, change) / combine(change, change)
+            aitken = np.minimum(np.where(aitken > 0, aitken, 2 * relaxation), 4 * relaxation)
+            relaxation = np.where(better, np.minimum(aitken, 16.0), relaxation / 4)
+            place = [np.where(better, new, old) for new, old in zip(trial, place, strict=True)]
+        here = self._about(place[:count], a)
+        return here._replace(misfit=np.where(left > 1e3, np.nan, here.misfit))
 
 
 class _State(NamedTuple):

@@ -38,6 +38,9 @@ class Weights(Protocol):
 
     def only(self, keep: Mask, rows: Ints) -> Weights: ...
 
+    def distance(self, near: Whitening) -> Callable[[list[Floats]], Floats]:
+        """From errors of y and the predictors to each row's chi², or 0 if rows have none alone."""
+
 
 @dataclass(frozen=True)
 class RowWeights:
@@ -53,6 +56,25 @@ class RowWeights:
             [u[rows] for u in self.x_u],
             {pair: rho[rows] for pair, rho in self.rho.items()},
         )
+
+    def distance(self, near: Whitening) -> Callable[[list[Floats]], Floats]:
+        assert self.y_u is not None and near.u is not None
+        # An exact y has to lie on the curve, which a very small u says well enough.
+        units = [np.maximum(self.y_u, 1e-4 * near.u), *(np.where(u > 0, u, 1.0) for u in self.x_u)]
+        inverse = None
+        if self.rho:
+            matrix = np.tile((1 + 1e-8) * np.eye(len(units)), (len(self.y_u), 1, 1))
+            for (i, j), rho in self.rho.items():
+                matrix[:, i, j] = matrix[:, j, i] = np.nan_to_num(rho[:, 0])
+            inverse = np.linalg.inv(matrix)
+
+        def chi2(errors: list[Floats]) -> Floats:
+            z = np.array(np.broadcast_arrays(*(e / u for e, u in zip(errors, units, strict=True))))
+            return (z * (z if inverse is None else np.einsum("nij,jnd->ind", inverse, z))).sum(
+                axis=0
+            )
+
+        return chi2
 
     def at(self, slopes: Sequence[Floats]) -> Whitening:
         if self.y_u is None:

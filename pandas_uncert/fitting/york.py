@@ -1,4 +1,4 @@
-"""A short cut for a line with errors on both axes: York's iteration on the slope alone."""
+"""Short cuts for a line with errors on both axes, where the search is for the slope alone."""
 
 from __future__ import annotations
 
@@ -8,7 +8,42 @@ from pandas_uncert.core.arrays import Floats, Mask
 from pandas_uncert.fitting.search import Problem
 from pandas_uncert.fitting.weights import RowWeights
 
-_MOST_STEPS = 8
+_MOST_STEPS, _DIRECTIONS = 8, 64
+
+
+def _applies(problem: Problem) -> bool:
+    model, weights = problem.model, problem.weights
+    is_line = model.straight and len(problem.t) == 1 and len(model.names) > model.has_intercept
+    return is_line and isinstance(weights, RowWeights) and bool(weights.x_u)
+
+
+def best_direction(problem: Problem, start: Floats) -> Floats:
+    """The start, or a better line among a fan of them.
+
+    Where the errors of x rival its spread, chi² can have several minima, on both sides of vertical.
+    """
+    if not _applies(problem):
+        return start
+    segments, (x,), y = problem.segments, problem.t, problem.y
+    spread, centred = segments.spread, problem.model.has_intercept
+    across, up = (
+        segments.norm(v - centred * spread(segments.sum(v) / segments.counts[:, None]))
+        for v in (x, y)
+    )
+    doubtful = segments.norm(problem.weights.x_u[0]) > 0.2 * across
+    if not doubtful.any():
+        return start
+    best, least = start, segments.norm(problem.linearise(list(start)).misfit)
+    for angle in (np.arange(_DIRECTIONS) + 0.5) * np.pi / _DIRECTIONS:
+        slope = np.tan(angle) * up / across
+        whiten = problem.weights.at([spread(slope)]).apply
+        level, misfit = whiten(np.ones(x.shape)), whiten(y - spread(slope) * x)
+        offset = centred * segments.dot(level, misfit) / segments.dot(level, level)
+        size = segments.norm(misfit - spread(offset) * level)
+        better = doubtful & (size < least)
+        best = np.where(better, [offset, slope][1 - centred :], best)
+        least = np.where(better, size, least)
+    return best
 
 
 def york(problem: Problem, start: Floats, precision: float) -> tuple[Floats, Mask]:
@@ -18,10 +53,9 @@ def york(problem: Problem, start: Floats, precision: float) -> tuple[Floats, Mas
     """
     model, segments, weights = problem.model, problem.segments, problem.weights
     settled = np.zeros(start.shape[1:], dtype=bool)
-    is_line = model.straight and len(problem.t) == 1 and len(start) > model.has_intercept
-    if not (is_line and isinstance(weights, RowWeights) and weights.x_u):
+    if not _applies(problem):
         return start, settled
-    assert weights.y_u is not None
+    assert isinstance(weights, RowWeights) and weights.y_u is not None
     spread, (x,), y = segments.spread, problem.t, problem.y
     v_x, v_y = weights.x_u[0] ** 2, weights.y_u**2
     common = weights.rho[0, 1] * weights.x_u[0] * weights.y_u if weights.rho else None

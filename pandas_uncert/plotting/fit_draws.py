@@ -26,7 +26,7 @@ def plot_draws(fit: Fit, p: float) -> Figure:
     panels = iter(axes)
     entries: list[Entry] = []
     for group in range(shown):
-        place = f"{name(origin.group_index[members[group]])}: " if origin.grouped else ""
+        place = origin.groups.name(members[group]).removeprefix(" where ") + ": " * origin.grouped
         for k in model.shown:
             ax, result = next(panels), Uncertain._of(draws.coefficients[k], group)
             label_axes(ax, name(model.names[k]), title=f"{place}{result!r}")

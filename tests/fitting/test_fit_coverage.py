@@ -103,3 +103,25 @@ def test_many_points_of_few_readings_are_not_rejected():
 
 def test_few_readings_still_show_a_missing_error():
     assert (pendulums(20, 3, 300, drift=0.05).quality().verdict == "bars too small").mean() > 0.9
+
+
+def test_points_near_a_peak_find_their_place():
+    rng, t = np.random.default_rng(1), np.tile(np.linspace(-3, 3, 25), 100)
+    df = pd.DataFrame({"x": rng.normal(t, 0.15), "y": rng.normal(10 * np.exp(-(t**2) / 2), 0.1)})
+    df = df.assign(lab=df.index // 25).unc.measure(x=0.15, y=0.1)
+    fit = df.unc.fit("x", "y", "A*exp(-(x - m)^2/w)", by="lab")
+    covers(fit, A=10, m=0, w=2)
+
+
+def test_a_line_finds_the_lowest_minimum_when_x_is_mostly_noise():
+    rng, true = np.random.default_rng(1), np.tile(np.arange(12.0), (500, 1))
+    u_x, u_y = rng.uniform(1, 5, true.shape), rng.uniform(0.3, 3, true.shape)
+    x, y = rng.normal(true, u_x), rng.normal(true, u_y)
+    df = pd.DataFrame(
+        {"x": pu.measured(x.ravel(), u_x.ravel()), "y": pu.measured(y.ravel(), u_y.ravel())}
+    )
+    chi2 = df.unc.fit("x", "y", by=df.index // 12).quality().chi2
+    for slope in np.tan(np.linspace(-1.57, 1.57, 200)):
+        w, rest = 1 / (u_y**2 + (slope * u_x) ** 2), y - slope * x
+        rest -= np.average(rest, axis=1, weights=w, keepdims=True)
+        assert (chi2 <= (w * rest**2).sum(axis=1) + 0.01).all()

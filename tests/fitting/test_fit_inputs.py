@@ -220,14 +220,20 @@ def test_errors_on_x_alone_give_the_inverse_regression():
     assert pairs(fit)[0] == approx([slope.value, slope.u])
 
 
+def test_errors_on_x_alone_under_a_curve():
+    df = LINE.unc.measure(x=0.1)
+    fit = df.unc.fit("x", "y", "a*x^n", estimator="odr", u_from="stated")
+    assert pairs(fit) == approx(pairs(df.unc.fit("y", "x", "(y/a)^(1/n)", start={"a": 2})))
+
+
 SHARED = LINE.unc.measure(y=pu.normal(1, shared=True))
 
 
 @pytest.mark.parametrize(
     ("df", "arguments", "message"),
     [
-        (LINE.head(0), {}, "Too few points.*there are 0"),
-        (LINE.head(1), {}, "Too few points.*there are 1"),
+        (LINE.head(0), {}, "Too few points.*got 0"),
+        (LINE.head(1), {}, "Too few points.*got 1"),
         (LINE.head(2), {}, "Too few points.*no scatter"),
         (LINE.assign(x=0.1), {}, "'x' is constant"),
         (LINE.assign(x=[0.3, 0.1 + 0.2, 0.3, 0.3, 0.3]), {}, "'x' is constant"),

@@ -53,9 +53,8 @@ def test_linear(name):
     df, certified, header = load("linear", name, r"\s+B\d+\s+(.*)")
     fit = df.unc.fit("x" if "x" in df else list(df.columns[1:]), "y", LINEAR[name])
     found = [fit[term] for term in sorted(fit, key=lambda term: term != "intercept")]
-    needed = 5 if name in ("Filip", "Wampler5") else 7
-    assert digits([q.value for q in found], certified[:, 0]) >= needed
-    assert digits([q.u for q in found], certified[:, 1]) >= needed
+    assert digits([q.value for q in found], certified[:, 0]) >= 8
+    assert digits([q.u for q in found], certified[:, 1]) >= 8
     row = fit.quality().iloc[0]
     for column, label in [("s", r"Residual\s+Standard Deviation"), ("r2", "R-Squared")]:
         assert digits(row[column], float(re.search(rf"{label}\s+(\S+)", header)[1])) >= 7

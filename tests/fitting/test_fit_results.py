@@ -145,6 +145,12 @@ def test_monte_carlo_matches_a_loop_where_first_order_fails():
     )
 
 
+def test_a_mean_of_slopes_inside_the_draws():
+    df = pd.concat([LINE.assign(team=1), LINE.assign(team=2)]).unc.measure(y=0.2)
+    mean = df.unc.fit("x", "y", by="team", method="monte-carlo", seed=1).derive("mean(slope)")
+    assert (mean.value, mean.u) == approx((1.99, 0.2 / np.sqrt(20)), rel=0.005)
+
+
 def test_each_point_is_drawn_from_its_own_shape():
     df = pd.DataFrame({"x": [0, 1], "y": [0, 1]}).unc.measure(y=pu.rectangular(0.5))
     fit = df.unc.fit("x", "y", method="monte-carlo", draws=4096, seed=1)
