@@ -1,5 +1,6 @@
 """First-order arithmetic, means, type A, small frames and the import, on simulated readings."""
 
+import compileall
 import subprocess
 import sys
 from functools import partial
@@ -92,6 +93,8 @@ def run(report):
         aim=2,
         rtol=None,
     )
+    # As pip does on installing.
+    compileall.compile_dir(pu.__path__[0], quiet=1)
     report.ratio(
         "`import pandas_uncert`",
         lambda: subprocess.run([sys.executable, "-c", "import pandas_uncert"], check=True),

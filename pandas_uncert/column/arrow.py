@@ -59,6 +59,10 @@ class UncertainType(pa.ExtensionType):
         # A new instance for each call can abort the interpreter at exit.
         return TYPE
 
+    def __reduce__(self) -> Any:
+        # Arrow's own names a class method, which cloudpickle copies without its module.
+        return _the_type, ()
+
     def __hash__(self) -> int:
         return hash(self.extension_name)  # `dtype_backend=` looks the type up in a dict
 
@@ -69,6 +73,10 @@ class UncertainType(pa.ExtensionType):
 TYPE = UncertainType()
 with contextlib.suppress(pa.ArrowKeyError):
     pa.register_extension_type(TYPE)
+
+
+def _the_type() -> UncertainType:
+    return TYPE
 
 
 def to_arrow(q: Quantities, wanted: Any = None) -> pa.Array:

@@ -10,6 +10,7 @@ import dask.dataframe as dd
 from pandas_uncert import accessors
 from pandas_uncert.dask import means, rowwise
 from pandas_uncert.dask.partitions import Task
+from pandas_uncert.fitting.result import Fit
 
 
 def _ask(data: Any, name: str, arguments: tuple[Any, ...] | None, options: Any) -> Any:
@@ -85,6 +86,22 @@ class FrameAccessor(_Accessor):
     def sum(self, columns: Any = None, by: Any = None) -> dd.DataFrame:
         """The keys and each group's sum, from partial sums."""
         return means.by_group(self._data, "sum", columns, by)
+
+    def fit(
+        self,
+        x: Any,
+        y: Any,
+        model: Any = "line",
+        *,
+        estimator: str = "auto",
+        method: str = "first-order",
+        u_from: str = "auto",
+        by: Any = None,
+    ) -> Fit:
+        """A model that is linear in its coefficients, by ols or wls. It computes at once."""
+        from pandas_uncert.dask import fitting
+
+        return fitting.fit(self._data, x, y, model, estimator, method, u_from, by)
 
     def values(self) -> dd.DataFrame:
         """The frame with plain floats in place of its uncertain columns."""

@@ -23,7 +23,7 @@ from pandas_uncert.fitting.york import best_direction, york
 ESTIMATORS = ("ols", "wls", "odr", "gls", "ratio")
 OLS, WLS, ODR, GLS, RATIO = range(len(ESTIMATORS))
 # Weights from fewer degrees of freedom are so noisy that intervals cover too little.
-_ENOUGH_DOF = 20
+ENOUGH_DOF = 20
 
 
 class Plan(NamedTuple):
@@ -59,7 +59,7 @@ def choose(points: Points, estimator: str, u_from: str) -> Plan:
             x_stated |= segments.any(variable.u > 0)
     for variable in (points.y, *points.x):
         if (dof := row_dof(variable.own, segments.rows)) is not None:
-            noisy |= segments.any(dof < _ENOUGH_DOF)
+            noisy |= segments.any(dof < ENOUGH_DOF)
     if estimator == "auto":
         chosen = np.where(y_stated & ~noisy, np.where(x_stated, ODR, WLS), OLS)
     else:

@@ -20,7 +20,7 @@ from pandas_uncert.fitting.curve import Curve
 from pandas_uncert.fitting.draws import Draws
 from pandas_uncert.fitting.estimators import RATIO
 from pandas_uncert.fitting.points import Origin
-from pandas_uncert.montecarlo.model import bind
+from pandas_uncert.montecarlo.model import Model, bind
 from pandas_uncert.text.formulas import parse_expression
 
 
@@ -32,17 +32,17 @@ class Request(NamedTuple):
     template: Any
 
 
-def _request(origin: Origin, data: Any, labels: list[Hashable]) -> Request:
+def request(origin: Origin, data: Any, labels: list[Hashable]) -> Request:
     if isinstance(data, Mapping):
         scalars = all(not pd.api.types.is_list_like(item) for item in data.values())
         data = pd.DataFrame({k: [v] for k, v in data.items()} if scalars else dict(data))
         if scalars and not origin.grouped:
-            return _request(origin, data, labels)._replace(template=0.0)
+            return request(origin, data, labels)._replace(template=0.0)
     elif len(labels) > 1 and not isinstance(data, pd.DataFrame):
         if isinstance(data, pd.Series):
-            return _request(origin, data.to_dict(), labels)
+            return request(origin, data.to_dict(), labels)
         if np.ndim(data) == 1 and len(data) == len(labels):
-            return _request(origin, dict(zip(labels, data, strict=True)), labels)
+            return request(origin, dict(zip(labels, data, strict=True)), labels)
         raise ValueError(
             f"This fit has {len(labels)} predictors: pass a frame or a mapping with "
             f"{listing(labels)}."
@@ -92,19 +92,29 @@ def _groups_of(origin: Origin, keys: pd.Index) -> Ints:
     return codes
 
 
+def of_coefficients(formulas: Any, values: dict[Hashable, Quantities], constants: Any) -> Model:
+    """A formula of a fit's coefficients needs no name."""
+    if isinstance(formulas, str) and "=" not in formulas.partition("(")[0]:
+        formulas = {parse_expression(formulas).text: formulas}
+    elif callable(formulas):
+        formulas = {getattr(formulas, "__name__", "result"): formulas}
+    frame = pd.DataFrame({name: UncertainArray._of(q) for name, q in values.items()})
+    return bind(formulas, frame, constants)
+
+
 class Queries(NamedTuple):
     origin: Origin
     checks: Checks
     draws: Draws | None
 
     def _on_curve(
-        self, request: Request, repeats: Any, compute: Callable[..., Quantities], name: Hashable
+        self, asked: Request, repeats: Any, compute: Callable[..., Quantities], name: Hashable
     ) -> Any:
         """Call `compute` on the points that have a fit, sorted by group."""
         estimates = self.checks.estimates
         place = np.full(self.origin.groups.size + 1, -1)
         place[estimates.points.members] = np.arange(estimates.segments.size)
-        groups = place[request.groups]
+        groups = place[asked.groups]
         rows = np.flatnonzero(groups >= 0)
         rows = rows[np.argsort(groups[rows], kind="stable")]
         counts = _repeats(repeats, len(groups))
@@ -112,13 +122,13 @@ class Queries(NamedTuple):
         if len(rows):
             result = compute(
                 Curve(estimates, groups[rows]),
-                [q.take(rows) for q in request.columns],
+                [q.take(rows) for q in asked.columns],
                 None if counts is None else counts[rows],
-                lambda k: row_label(request.template, int(rows[k])),
+                lambda k: row_label(asked.template, int(rows[k])),
             )
         back = np.full(len(groups), -1)
         back[rows] = np.arange(len(rows))
-        answer = like(request.template, result.take_or_missing(back))
+        answer = like(asked.template, result.take_or_missing(back))
         return answer.rename(name) if isinstance(answer, pd.Series) else answer
 
     def _new_readings(self, curve: Curve, repeats: Floats | None, y: Floats) -> Quantities:
@@ -146,7 +156,7 @@ class Queries(NamedTuple):
             return self.draws.propagate(name, curve.forward_in_draws, y, [*columns, new], row)
 
         name = self.origin.y_label
-        return self._on_curve(_request(self.origin, x, list(self.origin.x)), repeats, compute, name)
+        return self._on_curve(request(self.origin, x, list(self.origin.x)), repeats, compute, name)
 
     def inverse(self, y: Any, repeats: Any) -> Any:
         def compute(curve: Curve, columns: list[Quantities], counts: Any, row: Any) -> Quantities:
@@ -165,26 +175,19 @@ class Queries(NamedTuple):
         if others:
             raise ValueError("inverse needs a fit with one predictor: one y cannot give several.")
         return self._on_curve(
-            _request(self.origin, y, [self.origin.y_label]), repeats, compute, name
+            request(self.origin, y, [self.origin.y_label]), repeats, compute, name
         )
 
     def derive(self, formulas: Any, constants: Any) -> tuple[Hashable, Quantities, bool]:
         """The last formula's name, its result by fitted group, and whether it is one for all."""
         estimates, draws = self.checks.estimates, self.draws
         names = estimates.model.names
-        if isinstance(formulas, str) and "=" not in formulas.partition("(")[0]:
-            formulas = {parse_expression(formulas).text: formulas}
-        elif callable(formulas):
-            formulas = {getattr(formulas, "__name__", "result"): formulas}
-        frame = pd.DataFrame(
-            {name: UncertainArray._of(estimates[k]) for k, name in enumerate(names)}
-        )
-        model = bind(formulas, frame, constants)
+        model = of_coefficients(formulas, {n: estimates[k] for k, n in enumerate(names)}, constants)
         name, linear, scalar = model.lines[-1].name, model.first_order()[-1], model.scalar[-1]
         if draws is None:
             return name, linear, scalar
         fitted = {
-            position: names.index(find_label(frame, read))
+            position: names.index(matching(names, read)[0])
             for line in model.lines
             for read, position in line.reads.items()
             if position < len(model.inputs) and matching(names, read)

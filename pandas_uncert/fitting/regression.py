@@ -44,21 +44,11 @@ def fit(
     draws: Any,
     seed: Any,
 ) -> Fit:
-    check_method(method)
-    _check_choice("estimator", estimator, ("auto", *estimators.ESTIMATORS))
-    _check_choice("u_from", u_from, ("auto", "stated", "scatter"))
+    check_choices(estimator, method, u_from)
     settings = (
         sampling.settings(draws, seed) if method == "monte-carlo" or draws is not None else None
     )
-    several = isinstance(x, list | pd.Index) or (
-        isinstance(x, tuple) and not matching(df.columns, x)
-    )
-    labels, y_label = [find_label(df, name) for name in (x if several else [x])], find_label(df, y)
-    if not labels or len(set(labels)) < len(labels):
-        raise ValueError(
-            f"x names the predictors, each of them once (or they are collinear); got {x!r:.100}."
-        )
-    described = describe(model, labels, several, estimator, start)
+    labels, y_label, described = resolve(df, x, y, model, estimator, start)
     columns = {label: read(df[label]) for label in labels}
     origin = Origin(df.index, group(df, by), columns, y_label, read(df[y_label]))
     settings = settings if method == "monte-carlo" else None
@@ -134,12 +124,32 @@ class Recipe(NamedTuple):
         return np.full(origin.groups.size, value[0])
 
 
-def _check_choice(name: str, given: Any, choices: tuple[str, ...]) -> None:
-    if not isinstance(given, str) or given not in choices:
-        raise ValueError(f"{name} is one of {listing(choices)}; got {given!r:.80}.")
+def check_choices(estimator: Any, method: Any, u_from: Any) -> None:
+    check_method(method)
+    for name, given, choices in [
+        ("estimator", estimator, ("auto", *estimators.ESTIMATORS)),
+        ("u_from", u_from, ("auto", "stated", "scatter")),
+    ]:
+        if not isinstance(given, str) or given not in choices:
+            raise ValueError(f"{name} is one of {listing(choices)}; got {given!r:.80}.")
 
 
-def describe(
+def resolve(
+    df: pd.DataFrame, x: Any, y: Any, model: Any, estimator: str, start: Any
+) -> tuple[list[Hashable], Hashable, Model]:
+    """The labels of the predictors and of y, and the model."""
+    several = isinstance(x, list | pd.Index) or (
+        isinstance(x, tuple) and not matching(df.columns, x)
+    )
+    labels, y_label = [find_label(df, name) for name in (x if several else [x])], find_label(df, y)
+    if not labels or len(set(labels)) < len(labels):
+        raise ValueError(
+            f"x names the predictors, each of them once (or they are collinear); got {x!r:.100}."
+        )
+    return labels, y_label, _describe(model, labels, several, estimator, start)
+
+
+def _describe(
     model: Any, labels: list[Hashable], several: bool, estimator: str, start: Any
 ) -> Model:
     """The model that the user means. `several` says that x was a list."""

@@ -101,25 +101,34 @@ def correlation(checks: Checks) -> dict[str, Floats]:
 
 
 def residuals(origin: Origin, checks: Checks) -> pd.DataFrame:
-    points, size = checks.points, len(origin.index)
-    columns = {
-        "y": origin.y.value,
-        "fitted": UncertainArray._of(placed(checks.fitted, points.rows, size)),
-        "residual": placed(checks.residual, points.rows, size),
-        "u": placed(checks.row_u, points.rows, size),
-        "gap": placed(checks.gap, points.rows, size),
-    }
-    columns["outlier"] = np.abs(columns["gap"]) > GAP_LIMIT
-    # A surface is often z against x and y.
-    x = {f"predictor {k}" if k in columns else k: q.value for k, q in origin.x.items()}
-    x = x if len(x) > 1 else {"x": next(iter(x.values()))}
+    parts = checks.fitted, checks.residual, checks.row_u, checks.gap
+    found = (placed(part, checks.points.rows, len(origin.index)) for part in parts)
     keys = {
         label: column.array.take(origin.groups.codes, allow_fill=True)
         for label, column in origin.groups.keys.items()
     }
+    x = {label: q.value for label, q in origin.x.items()}
+    return residual_table(origin.index, keys, x, origin.y.value, *found)
+
+
+def residual_table(
+    index: pd.Index,
+    keys: dict[Hashable, Any],
+    x: dict[Hashable, Floats],
+    y: Floats,
+    fitted: Quantities,
+    residual: Floats,
+    u: Floats,
+    gap: Floats,
+) -> pd.DataFrame:
+    columns = {"y": y, "fitted": UncertainArray._of(fitted), "residual": residual, "u": u}
+    columns |= {"gap": gap, "outlier": np.abs(gap) > GAP_LIMIT}
+    # A surface is often z against x and y.
+    x = {f"predictor {k}" if k in columns else k: values for k, values in x.items()}
+    x = x if len(x) > 1 else {"x": next(iter(x.values()))}
     names = [*keys, *x, *columns]
     if clash := [name for name in names if names.count(name) > 1]:
         raise ValueError(
             f"The residuals would have two columns named {clash[0]!r}. Rename yours before fitting."
         )
-    return pd.DataFrame(keys | x | columns, index=origin.index)
+    return pd.DataFrame(keys | x | columns, index=index)

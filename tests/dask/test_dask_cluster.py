@@ -55,6 +55,14 @@ def test_shuffle_merge_and_parquet(client, df, tmp_path):
     assert stored.z.mean().compute().u == pytest.approx(expected.z.mean().u)
 
 
+def test_a_fit_from_partial_sums(client, df):
+    ddf, df = (data.unc.measure(y=COMPONENTS["y"][:2]) for data in (dd.from_pandas(df, 4), df))
+    actual, expected = (data.unc.fit("x", "y", by="k") for data in (ddf, df))
+    assert_same(actual.coefficients().estimate, expected.coefficients().estimate)
+    np.testing.assert_allclose(actual.quality().chi2, expected.quality().chi2)
+    assert actual.residuals().outlier.sum().compute() == expected.residuals().outlier.sum()
+
+
 def test_a_workers_warning_reaches_the_client(client):
     ddf = dd.from_pandas(pd.DataFrame({"x": [0.5, 9.0]}), 2).unc.measure(x=1)
     with pytest.warns(pu.UncertaintyWarning, match="invalid"):
