@@ -16,13 +16,7 @@ from pandas_uncert.core.linear import window_sums
 
 
 class Window:
-    """Windows over a Series or a frame. Overlapping windows give correlated rows.
-
-    >>> import pandas as pd, pandas_uncert as pu
-    >>> x = pu.measured(pd.Series([1.0, 2.0, 5.0]), [0.9, 1.2, 0.5])
-    >>> x.unc.rolling(2).sum().tolist()
-    [nan, 3.0 ± 1.5, 7.0 ± 1.3]
-    """
+    """Windows over a Series or a frame. Overlapping windows give correlated rows."""
 
     def __init__(self, data: Any, roll: Callable[[pd.Series], Any], on: Any = None) -> None:
         self._data, self._roll = data, roll
@@ -31,23 +25,48 @@ class Window:
         roll(pd.Series(0.0, self._index))
 
     def sum(self) -> Any:
-        """Each window's sum, with its uncertainty."""
+        """Each window's sum, with its uncertainty.
+
+        >>> import pandas as pd, pandas_uncert as pu
+        >>> pu.measured(pd.Series([1.0, 2.0, 5.0]), [0.9, 1.2, 0.5]).unc.rolling(2).sum().tolist()
+        [nan, 3.0 ± 1.5, 7.0 ± 1.3]
+        """
         return self._apply("sum")
 
     def mean(self) -> Any:
-        """Each window's mean, with its propagated uncertainty."""
+        """Each window's mean, with its propagated uncertainty.
+
+        >>> import pandas as pd, pandas_uncert as pu
+        >>> pu.measured(pd.Series([1.0, 2.0, 5.0]), [0.9, 1.2, 0.5]).unc.rolling(2).mean().tolist()
+        [nan, 1.50 ± 0.75, 3.50 ± 0.65]
+        """
         return self._apply("mean")
 
     def count(self) -> Any:
-        """The number of values in each window."""
+        """The number of values in each window.
+
+        >>> import pandas as pd, pandas_uncert as pu
+        >>> pu.measured(pd.Series([1.0, 2.0, 5.0]), [0.9, 1.2, 0.5]).unc.rolling(2).count().tolist()
+        [nan, 2.0, 2.0]
+        """
         return self._apply("count")
 
     def std(self, ddof: int = 1) -> Any:
-        """The standard deviation of each window's values, as plain floats."""
+        """The standard deviation of each window's values, as plain floats.
+
+        >>> import pandas as pd, pandas_uncert as pu
+        >>> pu.measured(pd.Series([1.0, 2.0, 5.0]), [0.9, 1.2, 0.5]).unc.rolling(2).std().tolist()
+        [nan, 0.707..., 2.121...]
+        """
         return self._apply("std", ddof=ddof)
 
     def var(self, ddof: int = 1) -> Any:
-        """The variance of each window's values, as plain floats."""
+        """The variance of each window's values, as plain floats.
+
+        >>> import pandas as pd, pandas_uncert as pu
+        >>> pu.measured(pd.Series([1.0, 2.0, 5.0]), [0.9, 1.2, 0.5]).unc.rolling(2).var().tolist()
+        [nan, 0.5, 4.5]
+        """
         return self._apply("var", ddof=ddof)
 
     def _apply(self, how: str, **options: Any) -> Any:

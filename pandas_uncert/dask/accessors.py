@@ -8,7 +8,7 @@ from typing import Any
 import dask.dataframe as dd
 
 from pandas_uncert import accessors
-from pandas_uncert.dask import means, rowwise
+from pandas_uncert.dask import fitting, means, rowwise
 from pandas_uncert.dask.partitions import Task
 from pandas_uncert.fitting.result import Fit
 
@@ -99,8 +99,6 @@ class FrameAccessor(_Accessor):
         by: Any = None,
     ) -> Fit:
         """A model that is linear in its coefficients, by ols or wls. It computes at once."""
-        from pandas_uncert.dask import fitting
-
         return fitting.fit(self._data, x, y, model, estimator, method, u_from, by)
 
     def values(self) -> dd.DataFrame:

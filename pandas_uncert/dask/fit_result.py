@@ -195,9 +195,9 @@ class PartitionedFit(Fit):
             for k, q in enumerate(columns)
         ]
         with np.errstate(all="ignore"):
-            result = _curve(plan, self._b, self._model.design(t), groups)
+            result = _curve(plan, self._b, plan.model.design(t), groups)
             for k, q in enumerate(columns):
-                slope = combine(self._model.design_slopes(t, k), plan.a[:, groups])
+                slope = combine(plan.model.design_slopes(t, k), plan.a[:, groups])
                 result = result.plus(scaled(q.terms, slope / plan.scale[k, groups]))
         answer = like(template, result.with_value(result.value + plan.centre[-1, groups]))
         return answer.rename(self._origin.y_label) if isinstance(answer, pd.Series) else answer

@@ -113,7 +113,7 @@ class Rows:
 
     def orthonormal(self, r: Floats, columns: Sequence[Any]) -> list[Floats]:
         """R⁻ᵀ times each row's entries."""
-        return forward_substitute(self.each(r), columns)  # type: ignore[arg-type]
+        return forward_substitute(self.each(r), columns)
 
     def triangle(self, columns: Sequence[Floats], weights: Any = 1.0) -> Floats:
         result = np.zeros((self.plan.size, len(columns), len(columns)))
@@ -176,6 +176,10 @@ class Sums(NamedTuple):
     errors: dict[str, StandIns]
 
 
+def _stacked(triangles: list[Floats]) -> Any:
+    return np.linalg.qr(np.concatenate(triangles, axis=1), mode="r")
+
+
 def join_sums(parts: list[Sums], plan: Plan) -> Sums:
     def all_of(found: list[dict[str, Any]]) -> dict[str, list[Any]]:
         names = dict.fromkeys(name for part in found for name in part)
@@ -184,7 +188,7 @@ def join_sums(parts: list[Sums], plan: Plan) -> Sums:
     triangles, largest, errors = (all_of(list(found)) for found in zip(*parts, strict=True))
     same = np.arange(plan.size)
     return Sums(
-        {name: np.linalg.qr(np.concatenate(r, axis=1), mode="r") for name, r in triangles.items()},
+        {name: _stacked(r) for name, r in triangles.items()},
         {name: np.max(values, axis=0) for name, values in largest.items()},
         {name: StandIns.join(e, [same] * len(e), plan.name, False) for name, e in errors.items()},
     )

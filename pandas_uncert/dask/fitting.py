@@ -92,8 +92,8 @@ def _chosen(plan: Plan, survey: Survey, estimator: str, u_from: str) -> Plan:
     # Powers of two divide without rounding. y keeps its unit.
     scale = np.ldexp(1.0, np.frexp(np.maximum(high - centre, centre - low))[1])
     scale[-1] = 1
-    settled = {"weighted": weighted, "weighable": ~flag["no_weight"], "scatter": scatter}
-    return replace(plan, keys=survey.keys, centre=centre, scale=scale, **settled)
+    plan = replace(plan, keys=survey.keys, centre=centre, scale=scale)
+    return replace(plan, weighted=weighted, weighable=~flag["no_weight"], scatter=scatter)
 
 
 def _without(plan: Plan, origin: Origin, failing: Mask, why: str) -> Plan:
@@ -128,9 +128,8 @@ def _solved(plan: Plan, triangles: dict[str, Floats], origin: Origin) -> Plan:
     def solve(triangle: Floats) -> tuple[Floats, Floats]:
         """The coefficients, and R as its columns."""
         columns = triangle.transpose(2, 1, 0)[:, :count]
-        return np.array(back_substitute(list(columns[:count]), list(columns[count]))), columns[
-            :count
-        ]
+        r = columns[:count]
+        return np.array(back_substitute(list(r), list(columns[count]))), r
 
     a, r = solve(triangles["fit"])
     best_a, best_r = solve(triangles.get("best", triangles["fit"]))

@@ -79,7 +79,7 @@ def _join(partials: list[Partial], plan: Plan) -> Partial:
     together = None
     if partials[0].together is not None:
         together, scale = products(between, every, size), np.array(within).T
-        inner = np.concatenate([partial.together for partial in partials])  # type: ignore[misc]
+        inner = np.concatenate([partial.together for partial in partials])
         np.add.at(together, every, inner * scale[:, :, None] * scale[:, None, :])
     errors = StandIns.join([p.errors for p in partials], codes, plan.name, plan.how == "type_a")
     return Partial(groups.keys, seen, together, errors)
@@ -87,7 +87,7 @@ def _join(partials: list[Partial], plan: Plan) -> Partial:
 
 def _pooled(parts: Scatter, codes: Ints, size: int) -> tuple[Scatter, Floats]:
     """The scatter of each group's parts together, and what each part's mean adds to its root."""
-    n, filled = totals(codes, parts.n * 1.0, size, 0).astype(np.int64), parts.n > 0
+    n, filled = totals(codes, parts.n.astype(float), size, 0).astype(np.int64), parts.n > 0
     # Counting from one of the means keeps the digits that they have in common.
     start = np.zeros(size)
     start[codes[filled]] = np.nan_to_num(parts.mean[filled], posinf=0, neginf=0)

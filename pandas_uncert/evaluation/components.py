@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 _ROOT_3 = math.sqrt(3)
@@ -28,7 +29,7 @@ class Component:
     _repeats: bool = False
 
     def __post_init__(self) -> None:
-        if not isinstance(self._dof, int | float) and not hasattr(self._dof, "item"):
+        if not isinstance(self._dof, Real):
             raise TypeError(f"{self._name}: dof is one number; got {self._dof!r:.80}.")
         if not self._dof > 0:
             raise ValueError(f"{self._name}: dof must be positive; got {self._dof!r}.")

@@ -57,7 +57,7 @@ class SharedRemainders:
             self.probes = rows[np.unique(np.linspace(0, len(rows) - 1, PROBES).astype(int))]
         if self.levels:
             self.functions(pilot())
-        self.count = sum(len(level.mix) for level in self.levels)  # type: ignore[arg-type]
+        self.count = sum(len(level.mix) for level in self.levels if level.mix is not None)
 
     def units(self, kind: Kind) -> list[Term]:
         """A new error for each function, and for each set of rows that shares it."""

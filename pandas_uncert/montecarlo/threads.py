@@ -73,9 +73,8 @@ def run_tasks(
                 from tqdm import tqdm
 
                 if threading.current_thread() is threading.main_thread():
-                    bar = tqdm(
-                        total=count, initial=done, desc="Monte Carlo", unit="block", leave=False
-                    )
+                    options = {"unit": "block", "leave": False, "mininterval": 1}
+                    bar = tqdm(total=count, initial=done, desc="Monte Carlo", **options)
     finally:
         if bar is not None:
             bar.close()
