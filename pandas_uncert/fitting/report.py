@@ -73,6 +73,10 @@ def _aligned(texts: list[str]) -> list[str]:
     return [text.rjust(width) for text in padded]
 
 
+def _p(value: float) -> str:
+    return "p < 1e-300" if value < 1e-300 else f"p = {value:.2g}"
+
+
 def _findings(row: Any) -> list[str]:
     if not row["dof"]:
         return ["Verdict: unchecked. The curve passes through every point, so nothing tests it."]
@@ -82,11 +86,11 @@ def _findings(row: Any) -> list[str]:
     if pd.isna(row["chi2"]):
         figures[0] += f" {dof}"
     else:
-        chi2 = f"{row['chi2']:,.0f}" if 100 <= row["chi2"] < 1e9 else f"{row['chi2']:.3g}"
-        figures.insert(0, f"chi² = {chi2} {dof} (p = {row['p_value']:.2g})")
+        chi2 = f"{row['chi2']:.0f}" if 100 <= row["chi2"] < 1e9 else f"{row['chi2']:.3g}"
+        figures.insert(0, f"chi² = {chi2} {dof} ({_p(row['p_value'])})")
     meaning = _MEANINGS[row["verdict"]]
     if row["verdict"] == "curved":
-        meaning = f"{meaning[:-1]} (p = {row['curvature_p_value']:.2g})."
+        meaning = f"{meaning[:-1]} ({_p(row['curvature_p_value'])})."
     elif row["verdict"] == "unchecked" and row["u_from"] == "stated":
         meaning = "No curvature shows, but the stated uncertainties allow no chi² test."
     if row["verdict"] == "unchecked" and pd.isna(row["curvature_p_value"]):

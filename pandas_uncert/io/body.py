@@ -107,8 +107,8 @@ def _end_of_data(grid: Grid, table: Table, rows: np.ndarray, keep_totals: bool) 
         valued = (kinds[table.numeric] == NUMBER) | (kinds[table.numeric] == MISSING)
         if valued.any():
             # "Temperature: 21" is a note, but "1.2x, 3" and a last "overload, 3" are typos.
-            keyed = bool(label) and (label.endswith((":", "=")) or table.numeric[lead])
-            if not keyed or not (label.endswith((":", "=")) or _after_gap(grid, table, rows, at)):
+            odd = (label and table.numeric[lead]) or _lacks_key(grid, table, rows[:at], row)
+            if not label.endswith((":", "=")) and not (odd and _after_gap(grid, table, rows, at)):
                 break
         elif not _after_gap(grid, table, rows, at) and (
             _is_named(grid, table, row) or _fits(grid, table, rows[:at], row, words)
@@ -118,6 +118,16 @@ def _end_of_data(grid: Grid, table: Table, rows: np.ndarray, keep_totals: bool) 
             break
         end = at
     return end
+
+
+def _lacks_key(grid: Grid, table: Table, above: np.ndarray, row: int) -> bool:
+    """Whether the first column, which rows above all fill, is empty here or holds more words."""
+    column, above = int(np.argmax(table.used)), above[:20]
+    if len(above) < 3 or not grid.kinds[column, above].all() or (np.diff(above) > 1).any():
+        return False
+    cell = grid.row(row)[column]
+    wordy = " " in cell and not any(" " in grid.row(earlier)[column] for earlier in above)
+    return not cell or (wordy and grid.kinds[column, row] == WORD)
 
 
 def _is_named(grid: Grid, table: Table, row: int) -> bool:
@@ -163,7 +173,8 @@ def _fits(grid: Grid, table: Table, above: np.ndarray, row: int, words: np.ndarr
     if cells[filled[0]].startswith("```"):
         return False
     if (kinds[table.numeric] == NUMBERISH).any() and WORD not in kinds[table.numeric]:
-        return len(filled) > 1 or cells[filled[0]].count(" ") < 2
+        usual = max(grid.row(above[-1])[filled[0]].count(" "), 1)
+        return len(filled) > 1 or cells[filled[0]].count(" ") <= usual
     if words.any():
         texts = {cells[at] for at in np.flatnonzero(table.numeric)}
         return len(texts) == 1 and len(filled) >= table.used.sum() and texts.pop().count(" ") < 2

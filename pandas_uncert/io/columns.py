@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 from pandas_uncert.core.warning import warn
 from pandas_uncert.io.grid import MISSING, NUMBER, NUMBERISH, QUANTITY, Grid, buffers
 from pandas_uncert.io.spreadsheet_safety import GUARDED
-from pandas_uncert.io.units import is_unit
+from pandas_uncert.io.units import is_unit, trailing_unit
 from pandas_uncert.text import notation
 from pandas_uncert.text.parsing import Fault, matches, read_cells
 
@@ -65,15 +65,20 @@ class Cells:
         first = self.strings[0].as_py()
         if first.startswith(("±", "+/-")) and len(first) > 3:
             self.strings = pc.replace_substring_regex(self.strings, r"^(?:±|\+/-) ?", "")
-        unit = _trailing_unit(first)
-        if not unit or (unit == "%" and "±" in first) or self.native.any():
+        twice = re.fullmatch(r"[-+−\d.,]+ ?([^\d\s]+) ?± ?[\d.,]+ ?\1", first[:80])
+        strings = self.strings
+        if twice and is_unit(twice[1]):  # 1.5 V ± 0.1 V
+            strings = pc.replace_substring_regex(strings, rf"([0-9]) ?\Q{twice[1]}\E ?±", r"\1 ±")
+        unit = trailing_unit(strings[0].as_py())
+        # 200 ± 5 % is relative, unless the quantity is itself in percent.
+        in_percent = twice or self.label.endswith(("(%)", "[%]"))
+        relative = unit == "%" and "±" in first and not in_percent
+        if not unit or relative or self.native.any():
             return
         if re.fullmatch(r"\d+[A-Za-z]", first):  # a name such as 12A
             return
-        if pc.all(pc.ends_with(self.strings, unit)).as_py():
-            bare = pc.utf8_rtrim(
-                pc.utf8_slice_codeunits(self.strings, 0, -len(unit)), notation.SPACES
-            )
+        if pc.all(pc.ends_with(strings, unit)).as_py():
+            bare = pc.utf8_rtrim(pc.utf8_slice_codeunits(strings, 0, -len(unit)), notation.SPACES)
             if matches(bare, QUANTITY).all():
                 self.strings, self.unit = bare, unit
 
@@ -111,11 +116,6 @@ class Cells:
         row = int(np.flatnonzero(self.written)[written])
         text = self.text[row].as_py()
         return f"{text[:40]!r} in column {self.label!r}, row {row} (line {self.lines[row]})"
-
-
-def _trailing_unit(cell: str) -> str:
-    found = re.fullmatch(r"[-+−(.,]*\d(?:[-+\d.,±/()\s]|[eE](?=[-+\d]))*+(.+)", cell[:80])
-    return found[1] if found and is_unit(found[1]) else ""
 
 
 def _proof(mark: str) -> str:
@@ -262,7 +262,7 @@ def _warn_of_units(cells: Cells) -> None:
     at = int((kinds == NUMBERISH).argmax())
     cell = cells.strings[at].as_py()
     if re.match(r"[<>~(]?[-+−]?\d*[.,]\d+(?![.,\d])", cell) or (
-        " " in cell and _trailing_unit(cell)
+        " " in cell and trailing_unit(cell)
     ):
         warn(f"{cells.where(at)} is not a number; the column stays text until that is corrected")
 

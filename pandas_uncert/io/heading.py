@@ -23,7 +23,8 @@ _SETTING = re.compile(
 _SYMBOLS = (*"ACFHJKLMNSTVWdghlm", "min", "count", "counts", "day", "in")
 _FAILURE = re.compile(
     r"\S{0,3}[.,]\d+|err(?:or|eur)?|ovld|over(?:load|flow|range)|broken|fail(?:ed)?|invalid|lost"
-    r"|time ?out|missing|n\.? ?d\.?|fehler|defekt|raté|[?*]+",
+    r"|time ?out|missing|n\.? ?d\.?|fehler|defekt|raté|[?*]+"
+    r"|[<>] ?(?:LO[DQ]|[MI]?DL)|b\.?d\.?l\.?|BLQ|trace|saturated",
     re.IGNORECASE,
 )
 _BRACKETS = str.maketrans("（）［］\u00a0", "()[] ")

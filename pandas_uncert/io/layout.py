@@ -177,6 +177,7 @@ def _header_above(
         if not len(filled) or all(re.fullmatch("[-=_: ]*", cell) for cell in grid.row(row)):
             continue
         title = len(filled) == 1 and used.sum() > 1 and filled[0] <= np.argmax(used)
+        title = title and not (used.sum() == 3 and "±" in grid.row(first))
         under_names = row > top and (grid.kinds[used, row - 1] == WORD).all()
         if title and under_names and named.any() and is_unit_row(grid.row(row)):
             return row  # only one column has a unit
@@ -224,6 +225,9 @@ def _numbered_names(grid: Grid, rows: np.ndarray, numeric: np.ndarray) -> bool:
         types = [[type(grid.stored[at][row]) for at in np.flatnonzero(numeric)] for row in rows[:2]]
         if set(types[0]) == {str} and float in types[1]:
             return True
+    # A pivot table has nothing above the labels of its rows.
+    if numeric[0] and grid.kinds[0, rows[0]] == EMPTY and grid.kinds[0, rows[1:]].all():
+        numeric = np.r_[False, numeric[1:]]
     if len(rows) < 3 or numeric.sum() < 2 or numeric[0]:
         return False
     first, *later = ([grid.row(row)[at] for at in np.flatnonzero(numeric)] for row in rows[:3])

@@ -51,6 +51,7 @@ _DOUBTFUL = [
     r"(?:[Δ∆δU]|U95)\((?P<of>.+)\)",
     *_around(rf"(?i:std|sd|stdev|se|expanded[ _]{_UNCERTAINTY})"),
 ]
+_EXPANDED = rf"(?i)expanded {_UNCERTAINTY}(?: ?[(\[].*)?|{_UNCERTAINTY} ?[(\[].*k ?= ?[2-9].*"
 _FRACTIONS = {"%": -2, "percent": -2, "‰": -3, "ppm": -6}
 
 
@@ -88,6 +89,11 @@ class _Pairing:
         self.labels = names
         self.percent_formats = percent_formats
         self.known: dict[str, list[int]] = {}
+        self.places: dict[str, list[int]] = {}
+        for at, label in enumerate(names):
+            self.places.setdefault(label, []).append(at)
+        # Columns whose partner was found only by ignoring the case of a symbol.
+        self.recased: set[int] = set()
         symbols = [_symbol(name.stem) for name in self.names]
         counts = Counter([*symbols, *(alias for name in self.names for alias in name.aliases)])
         for at, name in enumerate(self.names):
@@ -139,17 +145,39 @@ class _Pairing:
     def _named(self, of: str, at: int, unit: str) -> int | None:
         inner = _take_apart(bracket_units([of])[0])
         keys = [of, f"\0{of.casefold()}", *([inner.stem] if is_unit(inner.unit) else [])]
+        twins = self.places[self.labels[at]]
         for key in keys:
             found = [other for other in dict.fromkeys(self.known.get(key, [])) if other != at]
             found = [other for other in found if self.names[other].stem == of] or found
+            if len(found) == len(twins) > 1:  # as in x, x, u(x), u(x)
+                return found[twins.index(at)]
             if len(found) > 1:
                 found = [other for other in found if other == at - 1] or [
                     other for other in found if self.names[other].unit == unit
                 ]
             if len(found) == 1:
                 return found[0]
-        # t and T differ, unless the only candidate is the next-door neighbour.
-        return at - 1 if at and self.names[at - 1].stem.casefold() == of.casefold() else None
+        if at and self.names[at - 1].stem.casefold() == of.casefold():
+            self.recased.add(at)
+            return at - 1
+        return None
+
+    def doubt(self, source: int, target: int) -> str:
+        """Why a column that is labelled as an uncertainty may be something else, if it may."""
+        label, ours, theirs = self.labels[source], self.columns[source], self.columns[target]
+        choose = f'if it is, pass uncertainties={{"{theirs.label}": "{ours.label}"}}'
+        if source in self.recased:
+            return f"their symbols differ in case, as t and T do; {choose}"
+        if not ours.is_numeric or not theirs.is_numeric:
+            return ""
+        if (ours.values < 0).any() and re.search(_ERROR, label, re.IGNORECASE):
+            return "it has negative values"
+        argument = re.match(r"u(\(\w+\))", label)
+        if argument and (ours.values > np.abs(theirs.values)).sum() * 2 > len(ours.values):
+            functions = {other[0] for other in self.labels if other[1:].startswith(argument[1])}
+            if functions - set("uUσΔ"):  # as in t, u(t), y(t)
+                return f"it looks like a function of it; {choose}"
+        return ""
 
     def neighbour(self, at: int) -> tuple[int, str, bool] | None:
         """The partner of a column that is only called "±" or "uncertainty"."""
@@ -233,6 +261,8 @@ def pair_columns(
     for at, column in enumerate(columns):
         free = column.is_numeric and column.u is None and at not in spent and at not in merged
         found = pairing.partner(at, _DOUBTFUL) if free else None
+        if free and at and not found and re.fullmatch(_EXPANDED, names[at][:300]):
+            found = at - 1, "", False
         if found and found[0] not in merged and found[0] not in spent:
             _warn_doubtful(pairing, at, found[0])
 
@@ -277,11 +307,10 @@ def _merge_evident(
         if not columns[target].is_numeric and source not in explicit:
             continue
         u = pairing.scaled(source, target, unit, relative)
-        signed = columns[source].is_numeric and (columns[source].values < 0).any()
         if len(rivals) > 1:
             u = f"so could {columns[rivals[1][0]].label!r}; choose with uncertainties="
-        elif signed and re.search(_ERROR, pairing.labels[source], re.IGNORECASE):
-            u = "it has negative values"
+        else:
+            u = pairing.doubt(source, target) or u
         if isinstance(u, str):
             warn(
                 f"{columns[source].label!r} could be the uncertainty of {label!r} "
@@ -315,7 +344,7 @@ def _warn_doubtful(pairing: _Pairing, source: int, target: int) -> None:
         return
     ours, theirs = pairing.columns[source].label, pairing.columns[target].label
     way_out = f'uncertainties={{"{theirs}": "{ours}"}}'
-    if re.match(r"U(?:95)?\(|(?i:.*expanded)", ours):
+    if re.match(r"U(?:95)?\(|(?i:.*expanded)|.*k ?= ?[2-9]", ours):
         warn(
             f"{ours!r} stays a column: it looks like an expanded uncertainty. Use df.unc.measure "
             f"with pu.normal(expanded={ours!r}, k=2), or pass {way_out} if it is a standard one"

@@ -8,7 +8,7 @@ from collections import Counter
 from functools import cache
 
 from pandas_uncert.io import grid
-from pandas_uncert.io.units import is_unit
+from pandas_uncert.io.units import is_unit, trailing_unit
 
 SPACES = " "  # any run of white space
 SINGLE = ""  # one column
@@ -117,11 +117,17 @@ def _is_value(cell: str) -> bool:
     return len(cell) < 100 and not cell.endswith(",") and bool(_value_pattern().match(cell))
 
 
+def _is_reading(cell: str) -> bool:
+    """A value, with or without its unit."""
+    return _is_value(cell) or _is_value(cell.removesuffix(trailing_unit(cell)).rstrip())
+
+
 def _splits(line: str, sep: str, told: bool) -> list[list[str]]:
     """The ways in which `sep` may split the line: none if it plainly is not the separator."""
     if sep == SINGLE:
         name, _, unit = line.partition(", ")
-        whole = _is_value(line.strip()) or not re.search("[,;\t|]", name if is_unit(unit) else line)
+        marked = re.search("[,;\t|]", name if is_unit(unit) else line)
+        whole = _is_reading(line.strip()) or not marked
         return [[line.strip().strip('"')]] if whole or re.fullmatch('"[^"]*"', line) else []
     if sep != SPACES:
         cells = [
@@ -147,7 +153,7 @@ def _score(lines: list[str], sep: str, told: bool = False) -> tuple[float, int]:
         labels = set()
         for cells in _splits(line, sep, told):
             width = len(cells)
-            count = 0 if comment else sum(sum(map(str.isdigit, c)) for c in cells if _is_value(c))
+            count = 0 if comment else sum(sum(map(str.isdigit, c)) for c in cells if _is_reading(c))
             if not count:
                 labels.add(width)
             elif width > 1 or sep == SINGLE:

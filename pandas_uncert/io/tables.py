@@ -13,7 +13,7 @@ from pandas_uncert.io.body import data_rows
 from pandas_uncert.io.columns import Cells, Column, convert, find_decimal
 from pandas_uncert.io.grid import NUMBER, WORD, Grid
 from pandas_uncert.io.heading import Heading, is_setting, read_heading
-from pandas_uncert.io.labels import unique_labels, with_unit
+from pandas_uncert.io.labels import stem_and_unit, unique_labels, with_unit
 from pandas_uncert.io.layout import Table, find_table
 
 
@@ -94,9 +94,12 @@ def _check_heading(grid: Grid, table: Table, heading: Heading) -> None:
         numbers = []  # typed as text
     if numbers and (kinds[0] == NUMBER or not all(number.isdigit() for number in numbers)):
         warn(f"line {line} was taken for the names; if it is data, pass header=False")
-    elif row and table.numeric.sum() < table.used.sum() and len(set(cells)) == len(cells):
+    elif row and table.numeric.sum() < table.used.sum():
         above = grid.kinds[:, row - 1]
         alike = ((above == WORD) == (kinds == WORD)).all() and (above == WORD).sum() > 1
+        if len(set(cells)) < len(cells):  # repeated names under those of their groups, or data
+            distinct = len(set(grid.row(row - 1))) == len(cells)
+            alike = alike and distinct and not any(stem_and_unit(cell)[1] for cell in cells)
         if alike and not is_setting(grid.row(row - 1)) and not grid.text(row - 1).startswith("#"):
             warn(f"line {line} was taken for the names; if it is data, pass header={line - 2}")
 

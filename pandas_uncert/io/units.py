@@ -51,6 +51,12 @@ def is_unit(text: str) -> bool:
     )
 
 
+def trailing_unit(cell: str) -> str:
+    """The V of `1.5 V` or of `1.5 ± 0.1 V`; empty if the cell is not of that form."""
+    found = re.fullmatch(r"[-+−(.,]*\d(?:[-+\d.,±/()\s]|[eE](?=[-+\d]))*+(.+)", cell[:80])
+    return found[1] if found and is_unit(found[1]) else ""
+
+
 def power_between(unit: str, target: str) -> int | None:
     """The n for which a step of 1 `unit` is 10**n `target`, if only prefixes set them apart."""
     (scale, unit), (target_scale, target) = _unscaled(unit), _unscaled(target)

@@ -64,6 +64,13 @@ LAYOUTS = {
         "x\ty\tz\n1\t\t3\n1\t2\n",
         {"x": [1, 1], "y": [np.nan, 2], "z": [3, np.nan]},
     ),
+    "a unit in each cell": ("t,U\n1 s,2.5 V\n2 s,3.5 V\n", WITH_UNITS),
+    "a unit in each cell, decimal commas": ("t;U\n1 s;2,5 V\n2 s;3,5 V\n", WITH_UNITS),
+    "a unit in each cell of one column": ("U\n2,5 V\n3,5 V\n", {"U (V)": [2.5, 3.5]}),
+    "a pivot table": (
+        ",400,450\n20,0.1,0.2\n30,0.3,0.4\n",
+        {"column_1": [20, 30], "400": [0.1, 0.3], "450": [0.2, 0.4]},
+    ),
     "Fortran exponents": ("  t        U\n 1.0D+00  2.5D+00\n 2.0D+00  0.35D+01\n", T_U),
     "R's row names": ('"t" "U"\n"1" 1 2.5\n"2" 2 3.5\n', {"column_1": [1, 2]} | T_U),
 }
@@ -77,7 +84,7 @@ def test_layouts(text, expected):
 
 
 @pytest.mark.parametrize("row", [0, 2, 4])
-@pytest.mark.parametrize("failed", ["err,err", "broken,lost", "l.5,O.25", "oops,oops"])
+@pytest.mark.parametrize("failed", ["err,err", "broken,lost", "l.5,O.25", "oops,oops", "<LOD,BDL"])
 def test_a_row_of_failed_readings_stays_a_row(row, failed):
     lines = [f"{name},1.5,2.5" for name in "ABCDE"]
     lines[row] = f"X,{failed}"
@@ -93,6 +100,9 @@ def test_a_row_of_failed_readings_stays_a_row(row, failed):
         ("name,U,I\nA,foo,baz\nB,2.5,1\nC,3.5,2\n", "header=0"),
         ("name,U,note\nB,2.5,\nC,3.5,\n\nD,,spilled\n", "line 5"),
         ("t,U\n1,2.5\n2,3.5\n\n3x,4.5x\n", "line 5"),
+        ("name,U,I\nA,XYZ,XYZ\nB,2.5,1\nC,3.5,2\n", "header=0"),
+        ("t,U\n1,2.5\n2,3.5\n3,4.5\n\n,3.5\n", "line 6"),
+        ("name,U\nA,2.5\nB,3.5\nC,4.5\n\nRoom temperature,21.5\n", "line 6"),
         ("n;x\n950;3\n1.350;4\n", "groups thousands"),
         ("x,y\n(1.5),2\n2.5,3\n3.5-,4\n", "row 0"),
     ],

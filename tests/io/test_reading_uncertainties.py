@@ -80,6 +80,9 @@ def test_a_doubtful_column_waits_to_be_named(label):
     [
         ("t (s),u(t) (V)\n1,2", "does not convert"),
         ("x,x_error\n1,-2", "negative values"),
+        ("T,u(t)\n1,2", "differ in case"),
+        ("t,u(t),y(t)\n1,21,3", "function"),
+        ("x,Uncertainty (k=2)\n1,2", "expanded"),
         ("x,sigma_x,x_err\n1,2,3", "so could"),
         ("x,u(x)\n1 ± 0.5,2", "already has"),
     ],
@@ -87,6 +90,28 @@ def test_a_doubtful_column_waits_to_be_named(label):
 def test_a_misfit_stays_a_column_and_says_why(text, reason):
     with pytest.warns(UncertaintyWarning, match=reason):
         assert list(read(text)) == text.split("\n")[0].split(",")
+
+
+@pytest.mark.parametrize("names", ["x,x,u(x),u(x)", "x,u(x),x,u(x)", "u(x),x,u(x),x"])
+def test_repeated_names_pair_in_order(names):
+    cells = {"x": iter("15"), "u(x)": iter("23")}
+    frame = read(f"{names}\n{','.join(next(cells[name]) for name in names.split(','))}\n")
+    assert frame.unc.split().iloc[0].tolist() == [1, 2, 5, 3]
+
+
+@pytest.mark.parametrize(
+    ("text", "label", "u"),
+    [
+        ("y\n80 ± 2 %\n50 ± 2 %\n", "y", [1.6, 1]),
+        ("y (%)\n80 ± 2 %\n50 ± 2 %\n", "y (%)", [2, 2]),
+        ("y\n80% ± 2%\n50% ± 2%\n", "y (%)", [2, 2]),
+        ("y\n80 ± 2 V\n50 ± 2 V\n", "y (V)", [2, 2]),
+        ("n,y\n1,80 V ± 2 V\n2,50 V ± 2 V\n", "y (V)", [2, 2]),
+        ("y,,\n80,±,2\n50,±,2\n", "y", [2, 2]),
+    ],
+)
+def test_units_and_signs_in_cells(text, label, u):
+    assert_allclose(read(text)[label].unc.u, u)
 
 
 def test_one_column_may_serve_two_with_independent_errors():
