@@ -20,18 +20,17 @@ from pandas_uncert.core import state
 from pandas_uncert.core.arrays import Floats, Ints, Mask, changes, order_by, pick
 from pandas_uncert.core.bases import Links, Sums
 from pandas_uncert.core.quantities import Quantities
-from pandas_uncert.core.sources import NUMBER_MASK, Errors, Source
+from pandas_uncert.core.sources import DETAILS, NUMBER_MASK, Errors, Source
 from pandas_uncert.core.terms import Term, Terms, count_links, count_stored, pool_of
 
 _SCALES = ("coefficient", "norm")
-_DETAILS = ("dof", "set", "mean")
 _LINK = pa.struct(
     [
         ("term", pa.int32()),
         ("source", pa.large_string()),
         ("error", pa.int64()),
         ("weight", pa.float64()),
-        *((name, pa.float64()) for name in (*_SCALES, *_DETAILS)),
+        *((name, pa.float64()) for name in (*_SCALES, *DETAILS)),
     ]
 )
 _STORAGE = pa.struct(
@@ -119,7 +118,7 @@ def _write_links(terms: Terms, size: int) -> pa.Array:
     ]
     nothing = pa.nulls(len(which), pa.float64())
     fields += _scales(terms, links.rows, numbers) if (numbers < 0).any() else [nothing] * 2
-    for name in _DETAILS:
+    for name in DETAILS:
         known = np.array([name in source.detailed for source in pool.ordered])
         present = known.any() and len(which)
         fields.append(
@@ -292,7 +291,7 @@ def _read_source(text: str) -> Source:
 def _learn_details(
     link: dict[str, pa.ChunkedArray], sources: list[Source], which: Ints, numbers: Ints
 ) -> None:
-    details = {name: _floats(link[name]) for name in _DETAILS if link[name].null_count < len(which)}
+    details = {name: _floats(link[name]) for name in DETAILS if link[name].null_count < len(which)}
     if not details:
         return
     parts = np.split(order_by(which, len(sources)), np.cumsum(np.bincount(which))[:-1])

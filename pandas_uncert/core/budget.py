@@ -33,6 +33,7 @@ from pandas_uncert.core.terms import (
     fresh,
     pool_of,
     restrict,
+    without_outsized,
 )
 
 
@@ -77,6 +78,8 @@ def _sum_over_sets(terms: Terms, size: int, power: int) -> Floats:
     """Σ|contribution| for power 1, and Σ contribution⁴/dof for power 4."""
     result = np.zeros(size)
     for cluster in clusters(terms, _related):
+        if len(cluster) > 1:
+            cluster = without_outsized(cluster, size) or cluster
         pool = pool_of(cluster)
         heavy = max(cluster, key=lambda term: count_links([term], size))
         others = [term for term in cluster if term is not heavy]

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from itertools import combinations
+
 import numpy as np
 
-from pandas_uncert.core.arrays import Ints, Mask, is_distinct, number_pairs, spell
-from pandas_uncert.core.bases import Links, Spans
+from pandas_uncert.core.arrays import Ints, Mask, fill, is_distinct, number_pairs, pick, same, spell
+from pandas_uncert.core.bases import Links, Spans, Sums
 from pandas_uncert.core.sources import Errors
-from pandas_uncert.core.terms import Term, Terms, from_links
+from pandas_uncert.core.terms import Term, Terms, count_links, count_stored, errors_read, from_links
 
 
 def split_own(terms: Terms, codes: Ints) -> tuple[list[Term], list[Term]]:
@@ -39,6 +41,48 @@ def split_own(terms: Terms, codes: Ints) -> tuple[list[Term], list[Term]]:
         own += from_links(pool, links.select(~common).merged(), size)
         shared += from_links(pool, links.select(common).merged(), size)
     return _recheck(own, shared, codes)
+
+
+def is_linked(term: Term, size: int) -> bool:
+    """Whether the rows' errors overlap, and yet are as many as the rows, as in a running sum.
+
+    Unlike a shared calibration, such errors do make the rows scatter.
+    """
+    if isinstance(term.basis, Errors) or (isinstance(term.basis, Sums) and term.basis.distinct):
+        return False
+    rows = np.flatnonzero(fill(term.coefficient, size))
+    if len(rows) < 2 or not is_distinct(pick(term.index, rows)):
+        return False
+    return count_links([term], size) > len(rows) <= len(np.unique(errors_read(term, size)))
+
+
+def entangled(terms: Terms, codes: Ints, groups: int) -> Mask:
+    """The groups in which two rows read one error through different terms, as after diff()."""
+    terms = [t for t in terms if not isinstance(t.index, int) and not isinstance(t.basis, Spans)]
+    found = np.zeros(groups, dtype=bool)
+    for a, b in combinations(terms, 2):
+        if a.basis.pool.overlaps(b.basis.pool) and not same(a.index, b.index):
+            if count_links([a, b], len(codes)) > 4 * count_stored([a, b], len(codes)):
+                continue
+            first, second = (term.expand(len(codes)) for term in (a, b))
+            links = Links.join([first, second])
+            numbers, example = number_pairs(codes[links.rows], links.errors)
+            reader = np.full(len(example), -1)
+            reader[numbers[: len(first.rows)]] = first.rows
+            other = reader[numbers[len(first.rows) :]]
+            found[codes[second.rows[(other >= 0) & (other != second.rows)]]] = True
+    return found
+
+
+def split_echoes(own: Terms, shared: Terms, size: int) -> tuple[list[Term], list[Term]]:
+    """The shared terms that hand rows' own errors to all, as in y/y[0]; and the others."""
+    echoes: list[Term] = []
+    others: list[Term] = []
+    for term in shared:
+        mine = [errors_read(t, size) for t in own if t.basis.pool.overlaps(term.basis.pool)]
+        echo = mine and np.isin(errors_read(term, size), np.concatenate(mine)).any()
+        (echoes if echo else others).append(term)
+    return echoes, others
 
 
 def _is_broadcast(term: Term, size: int) -> bool:

@@ -27,8 +27,9 @@ SLOT_SHIFT = 32
 NUMBER_MASK = (1 << SLOT_SHIFT) - 1
 DISTRIBUTIONS = ("normal", "rectangular", "triangular", "arcsine", "poisson")
 # What may differ between the errors of one source: degrees of freedom, the number of the
-# correlated set within the family, and the mean of a Poisson distribution.
-DETAILS = ("dof", "set", "mean")
+# correlated set within the family, and the distribution's parameter: a count's mean, or the degrees
+# of freedom to draw Student's t with where those are not `dof`.
+DETAILS = ("dof", "set", "parameter")
 
 
 class Kind(NamedTuple):

@@ -37,6 +37,7 @@ from pandas_uncert.core.terms import (
     expand_blocks,
     row_norms,
     take,
+    without_outsized,
 )
 
 # Where correlations cancel all but this share of the variance, summing variances loses digits.
@@ -157,6 +158,8 @@ def _without_cancellation(terms: list[Term], size: int) -> Coefficient | None:
         return np.concatenate(
             [row_norms(links, len(rows)) for rows, links in expand_blocks(terms, size)]
         )
+    if (parted := without_outsized(terms, size)) is not None:
+        return standard_uncertainty(parted, size)
     basis = terms[0].basis
     if isinstance(basis, Spans) and basis.distinct and all(t.basis is basis for t in terms):
         return _piecewise(basis, terms, size)

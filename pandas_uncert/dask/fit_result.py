@@ -204,7 +204,9 @@ class PartitionedFit(Fit):
 
     @one_warning()
     def derive(self, formula: Any, *, constants: Mapping[str, Any] | None = None) -> Any:
-        model = queries.of_coefficients(formula, {n: self._coefficient(n) for n in self}, constants)
+        groups = self._origin.group_index if self._origin.grouped else None
+        values = {name: self._coefficient(name) for name in self}
+        model = queries.of_coefficients(formula, values, groups, constants)
         result = model.first_order()[-1]
         return (
             Uncertain._of(result) if model.scalar[-1] else self._boxed(result, model.lines[-1].name)

@@ -18,10 +18,10 @@ from pandas_uncert.column.convert import read
 from pandas_uncert.column.groups import group
 from pandas_uncert.core.arrays import Floats, Ints, Mask, fill, order_by
 from pandas_uncert.core.ownership import split_own
-from pandas_uncert.core.terms import Term, Terms, merge, restrict, scaled
+from pandas_uncert.core.terms import Term, Terms, merge, pool_of, restrict, scaled
 from pandas_uncert.core.variance import standard_uncertainty
 from pandas_uncert.dask.keys import join_keys, locate
-from pandas_uncert.dask.standins import StandIns
+from pandas_uncert.dask.standins import Ledger, StandIns, origin
 from pandas_uncert.fitting.estimators import ENOUGH_DOF, row_dof
 from pandas_uncert.fitting.models import Evaluation, Linear
 from pandas_uncert.fitting.points import Variable
@@ -134,6 +134,9 @@ class Survey(NamedTuple):
     keys: pd.DataFrame
     n: Ints
     top: dict[Any, Floats]
+    # Of the errors that were not declared shared; and the labels, by origin, of those taken as own.
+    ledger: Ledger
+    own: dict[str, str | None]
 
 
 def survey(df: pd.DataFrame, plan: Plan) -> Survey:
@@ -156,7 +159,10 @@ def survey(df: pd.DataFrame, plan: Plan) -> Survey:
     n[rows.members] = rows.segments.counts
     for name, values in flags.items() if size else ():
         top[name][rows.members] = rows.segments.max(values)
-    return Survey(groups.keys, n, top)
+    terms = [term for variable in rows.variables for term in (*variable.own, *variable.shared)]
+    ledger = Ledger.of(restrict(terms, lambda source: not source.kind.shared, size), size)
+    pool = pool_of(term for variable in rows.variables for term in variable.own)
+    return Survey(groups.keys, n, top, ledger, {origin(s): s.kind.label for s in pool.sources})
 
 
 def join_surveys(surveys: list[Survey], plan: Plan) -> Survey:
@@ -165,7 +171,9 @@ def join_surveys(surveys: list[Survey], plan: Plan) -> Survey:
     top = {name: np.full(groups.size, -np.inf) for name in surveys[0].top}
     for name, values in top.items():
         np.maximum.at(values, groups.codes, np.concatenate([part.top[name] for part in surveys]))
-    return Survey(groups.keys, n.astype(np.int64), top)
+    own = {key: label for part in surveys for key, label in part.own.items()}
+    ledger = Ledger.join(part.ledger for part in surveys)
+    return Survey(groups.keys, n.astype(np.int64), top, ledger, own)
 
 
 class Sums(NamedTuple):
@@ -239,13 +247,13 @@ def residual_sums(df: pd.DataFrame, plan: Plan) -> Sums:
 def _through(rows: Rows, at: Evaluation, residual: Floats) -> list[Terms]:
     """What each row's errors give to the coefficients of the design's orthonormal columns."""
     plan, size = rows.plan, rows.segments.rows
-    squares, kept = rows.weights(plan.weighted) ** 2, ~rows.each(plan.scatter)
+    weights, kept = rows.weights(plan.weighted), ~rows.each(plan.scatter)
     *of_x, of_y = ([*scaled(v.own, kept), *v.shared] for v in rows.variables)
-    by_y = [q * squares for q in rows.orthonormal(plan.r, at.design)]
+    by_y = [q * weights * weights for q in rows.orthonormal(plan.r, at.design)]
     result: list[list[Term]] = [scaled(of_y, weight) for weight in by_y]
     for j, moved in enumerate(of_x):
         # Moving x also changes the design, which acts on the residual.
         turns = rows.orthonormal(plan.r, plan.model.design_slopes(rows.t, j)) if moved else []
         for terms, weight, turn in zip(result, by_y, turns, strict=False):
-            terms += scaled(moved, turn * residual * squares - weight * at.slopes[j])
+            terms += scaled(moved, turn * weights * residual * weights - weight * at.slopes[j])
     return [merge(terms, size) for terms in result]

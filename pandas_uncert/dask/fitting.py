@@ -26,6 +26,8 @@ from pandas_uncert.fitting.solve import EPSILON, back_substitute
 
 # Up to this many rows are hardly more than their partial sums, and get the whole pandas fit.
 FEW_ROWS = 10_000
+# So do up to this many, where partial sums would give less than it does.
+MANY_ROWS = 1_000_000
 
 
 @one_warning()
@@ -53,9 +55,17 @@ def fit(
         return reduce(parts, summarise, join, plan.name, plan).compute()
 
     survey = run(fit_sums.survey, fit_sums.join_surveys)
-    if survey.n.sum() <= FEW_ROWS:
-        rows = ddf.dropna(subset=plan.labels) if len(ddf) > FEW_ROWS else ddf
+    reread = [label for key, label in survey.own.items() if key in survey.ledger.repeated]
+    lesser = reread or any((survey.top[flag] > 0).any() for flag in ("estimated", "x_stated"))
+    if survey.n.sum() <= (most := MANY_ROWS if lesser else FEW_ROWS):
+        rows = ddf.dropna(subset=plan.labels) if len(ddf) > most else ddf
         return rows.compute().unc.fit(x, y, model, estimator=estimator, u_from=u_from, by=keys)
+    if reread:
+        raise NotImplementedError(
+            f"Errors of {reread[0]!r} are read by several rows, and no partition can tell whether "
+            "they are a row's own or shared. Measure a calibration with shared=, or fit the means "
+            "that type_a gives, after compute()."
+        )
     nothing = Quantities(np.zeros(0))
     groups = Groups(np.zeros(0, dtype=np.int64), survey.keys, keys)
     origin = Origin(ddf._meta.index, groups, dict.fromkeys(labels, nothing), y_label, nothing)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from copy import copy
 from functools import partial
 from typing import Any
 
@@ -21,20 +22,25 @@ from pandas_uncert.dask.partitions import Partitions, Task, content_order, in_fi
 from pandas_uncert.evaluation import type_b
 from pandas_uncert.evaluation.components import Component
 from pandas_uncert.montecarlo import sampling
+from pandas_uncert.montecarlo.engine import probe_rows
 from pandas_uncert.montecarlo.model import Model, bind
 from pandas_uncert.montecarlo.propagation import check_method, with_results
-from pandas_uncert.montecarlo.remainders import PROBES
 from pandas_uncert.montecarlo.sampling import Settings
 from pandas_uncert.text.formulas import Expression
 
 # Partitions that lend rows to all the others. They stay in memory until those are gathered.
-_PROBED = 8
+_PROBED = 32
+# For each such partition, the positions of the rows that it lends, and those rows.
+Lent = dict[int, tuple[Any, pd.DataFrame]]
+_NUDGES = np.array([1 + 1e-7, 1 + 3e-7, 1 + 2e-7])
 _BY_MEAN = "Compute it first, as in ddf.x.mean().compute(), and pass it in constants=."
 
 
 def measure(ddf: dd.DataFrame, columns: Any, named: Mapping[str, Any]) -> dd.DataFrame:
     for given in [*(columns.values() if isinstance(columns, Mapping) else []), *named.values()]:
         _check_component(given)
+    # The graph runs later, when the caller's own may have changed.
+    columns = copy(columns)
     meta, fixed = type_b.measure(ddf._meta, columns, named), Partitions.of(ddf)
     name = new_uuid()
     parts = [
@@ -111,6 +117,7 @@ def propagate(
                 f"On a Dask frame, the constant {name!r} has to be one number or quantity. "
                 "Compute it first, or assign it as a column."
             )
+    formulas, constants = copy(formulas), copy(constants)
     model = bind(formulas, ddf._meta, constants)
     if model.mixes_rows:
         raise NotImplementedError(
@@ -124,9 +131,9 @@ def propagate(
         return ddf.map_partitions(task, meta=meta, enforce_metadata=False, token="propagate")
     fixed, run = Partitions.of(ddf), new_uuid()
     lenders = np.unique(np.linspace(0, len(fixed.parts) - 1, _PROBED).astype(int)).tolist()
-    share = max(PROBES // len(lenders), 1)
-    lend = Task(_lend, formulas, constants, fixed.ordered, share)
-    probes = dask.delayed(dict)([(number, lend.later(fixed.parts[number])) for number in lenders])
+    lend = Task(_lend, formulas, constants, settings, fixed.ordered)
+    lent = dask.delayed(dict)([(number, lend.later(fixed.parts[number])) for number in lenders])
+    probes = Task(_choose_probes, formulas, constants, settings).later(lent)
     options = formulas, constants, settings._replace(run=run), fixed.ordered
     parts = [
         Task(_monte_carlo, number, *options, name=(run, number)).later(part, probes)
@@ -143,9 +150,13 @@ def _first_order(df: pd.DataFrame, formulas: Any, constants: Any) -> pd.DataFram
 
 def _refuse_mixing(model: Model) -> None:
     """A callable sees one partition, so its result must not depend on which rows are beside it."""
-    if all(isinstance(line.body, Expression) for line in model.lines) or model.size < 2:
+    if all(isinstance(line.body, Expression) for line in model.lines) or not model.size:
         return
-    values = [q.value[:, None] for q in model.inputs]
+    # Rows that are alike would hide a mean, so some are added that differ a little.
+    values = [
+        np.append(q.value, [] if scalar else q.value[0] * _NUDGES + _NUDGES - 1)[:, None]
+        for q, scalar in zip(model.inputs, model.scalar, strict=False)
+    ]
     with one_warning() as messages, np.errstate(all="ignore"):
         together = model.on_floats(values)
         for rows in (slice(1), slice(-1, None)):
@@ -160,22 +171,25 @@ def _refuse_mixing(model: Model) -> None:
 
 
 def _lend(
-    df: pd.DataFrame, formulas: Any, constants: Any, ordered: bool, count: int
+    df: pd.DataFrame, formulas: Any, constants: Any, settings: Settings, ordered: bool
 ) -> tuple[Any, pd.DataFrame]:
-    """A few complete rows, and their positions in the partition's fixed order."""
+    """A partition's probes, and their positions in its fixed order."""
     df = df if ordered else df.take(content_order(df))
-    complete = np.ones(len(df), dtype=bool)
-    for q in bind(formulas, df, constants).inputs:
-        complete &= ~np.isnan(q.value)
-    rows = np.flatnonzero(complete)
-    if len(rows):
-        rows = rows[np.unique(np.linspace(0, len(rows) - 1, count).astype(int))]
+    rows = probe_rows(bind(formulas, df, constants), settings)
     return rows, df.take(rows)
+
+
+def _choose_probes(lent: Lent, formulas: Any, constants: Any, settings: Settings) -> Lent:
+    joined = concat([df for _, df in lent.values()], uniform=True)
+    kept = np.isin(np.arange(len(joined)), probe_rows(bind(formulas, joined, constants), settings))
+    masks = np.split(kept, np.cumsum([len(rows) for rows, _ in lent.values()])[:-1])
+    pairs = zip(lent.items(), masks, strict=True)
+    return {number: (rows[mask], df[mask]) for (number, (rows, df)), mask in pairs}
 
 
 def _monte_carlo(
     df: pd.DataFrame,
-    probes: dict[int, tuple[Any, pd.DataFrame]],
+    probes: Lent,
     number: int,
     formulas: Any,
     constants: Any,

@@ -19,6 +19,7 @@ from pandas_uncert.core.quantities import Quantities
 from pandas_uncert.core.student import two_sided_p
 
 _MAX_PAIRWISE = 5_000
+_ROUNDING = 4 * np.finfo(float).eps
 
 
 @dataclass(frozen=True, repr=False)
@@ -88,7 +89,10 @@ def _gaps(a: Quantities, b: Quantities, limit: float) -> dict[str, Any]:
         raise ValueError(f"limit is the largest compatible |gap|, such as 2; got {limit!r}.")
     difference = chain.apply(np.subtract, a, b)
     with np.errstate(all="ignore"):
-        identical = (difference.value == 0) & (difference.u == 0)
+        # Two routes to one quantity differ by rounding, in value and in u.
+        identical = np.abs(difference.value) <= _ROUNDING * np.abs(a.value)
+        if identical.any():
+            identical &= (difference.u <= 64 * _ROUNDING * a.u) & np.isfinite(difference.value)
         gap = np.where(identical, 0.0, difference.value / difference.u)
     z = np.abs(gap)
     unknown = np.isnan(z)

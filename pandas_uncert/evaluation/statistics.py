@@ -122,9 +122,14 @@ def anova(df: pd.DataFrame, column: Any, by: Any) -> pd.DataFrame:
         typical_n = (total - (n**2).sum() / total) / between_dof
         s_between = between * np.sqrt((1 - 1 / f) / typical_n) if f > 1 else 0.0
     u = np.hypot(s_between * np.linalg.norm(n / total), within / np.sqrt(total))
-    new = fresh(u, 0, Kind(dof=float(between_dof if f > 1 else within_dof)))
     known, _ = stated_errors(q, together, whole.n)
-    mean = Quantities(whole.mean, [new, *known.shared, *known.repeated])
+    # As in type A, stated errors are kept, and the scatter adds what it has in excess.
+    with np.errstate(all="ignore"):
+        stated = Quantities(whole.mean, known.own).u[0]
+        excess = 1.0 if stated == 0 else max(1 - (stated / u) ** 2, 0)
+    dof = (between_dof if f > 1 else within_dof) * (excess**2 if excess > 0 else 1)
+    new = fresh(u * np.sqrt(excess), 0, Kind(dof=float(dof)))
+    mean = Quantities(whole.mean, [new, *known.own, *known.shared, *known.repeated])
     table = {"f": f, "p_value": special.fdtrc(between_dof, within_dof, f), "s_within": within}
     table |= {"s_between": s_between, "mean": mean.value, "u": mean.u}
     return pd.DataFrame(table | {"dof": degrees_of_freedom(mean)})

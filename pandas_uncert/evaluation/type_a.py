@@ -22,13 +22,13 @@ from pandas_uncert.core.arrays import (
 )
 from pandas_uncert.core.budget import degrees_of_freedom
 from pandas_uncert.core.linear import group_terms
-from pandas_uncert.core.ownership import split_own
+from pandas_uncert.core.ownership import is_linked
 from pandas_uncert.core.quantities import Quantities
 from pandas_uncert.core.sources import Kind, new_uuid
-from pandas_uncert.core.terms import Term, Terms, fresh, merge, restrict, scaled
+from pandas_uncert.core.terms import Term, Terms, fresh, merge, scaled
 from pandas_uncert.core.variance import correlation, standard_uncertainty
 from pandas_uncert.core.warning import one_warning, warn
-from pandas_uncert.evaluation.instruments import repeated
+from pandas_uncert.evaluation.instruments import repeated, split_instruments
 from pandas_uncert.evaluation.scatter import Scatter, observe
 
 
@@ -115,15 +115,25 @@ def stated_errors(q: Quantities, codes: Ints, n: Ints) -> tuple[Stated, Terms]:
     if not q.terms:
         return Stated(), ()
     rows, size, per_reading = len(q), len(n), 1 / np.maximum(n, 1)
-    own, shared = split_own(q.terms, codes)
-    instrument = restrict(own, lambda source: source.kind.repeats, rows)
-    own = restrict(own, lambda source: not source.kind.repeats, rows)
-    u = fill(standard_uncertainty(own, rows), rows)[codes >= 0]
-    explained = norms(codes[codes >= 0], u, size, len(u)) * np.sqrt(per_reading)
+    instrument, own, shared = split_instruments(q.terms, codes)
+    explained = _typical_u(own, codes, n)
+    if linked := [term for term in shared if is_linked(term, rows)]:
+        # Rows that are only partly correlated scatter by what they do not have in common.
+        common = standard_uncertainty(group_terms(linked, rows, codes, size), size) * per_reading
+        typical = _typical_u(linked, codes, n)
+        with np.errstate(all="ignore"):
+            apart = typical * np.sqrt(np.maximum(1 - (common / typical) ** 2, 0) * n / (n - 1))
+        explained = np.hypot(explained, np.nan_to_num(apart, posinf=0))
     shared_mean, own_mean = (
         scaled(group_terms(terms, rows, codes, size), per_reading) for terms in (shared, own)
     )
     return Stated(shared_mean, repeated(instrument, codes, n), own_mean, explained), own
+
+
+def _typical_u(terms: Terms, codes: Ints, n: Ints) -> Floats:
+    """The root mean square of each group's rows' u."""
+    u = fill(standard_uncertainty(terms, len(codes)), len(codes))[codes >= 0]
+    return norms(codes[codes >= 0], u, len(n), len(u)) / np.sqrt(np.maximum(n, 1))
 
 
 def _new_std(seen: Scatter, known: Stated, stated: str) -> Floats:
@@ -197,17 +207,21 @@ def _finish(
     dofs = [_new_dof(*part, u, stated) for part, u in zip(parts.values(), sizes, strict=True)]
     new: list[list[Term]] = []
     if rho is None:
-        for label, u, dof in zip(parts, sizes, dofs, strict=True):
-            new.append([_new_errors(u, dof, None if label is None else str(label))])
+        for (label, (seen, _)), u, dof in zip(parts.items(), sizes, dofs, strict=True):
+            new.append([_new_errors(u, dof, seen.n, None if label is None else str(label))])
     else:
         dof, family = np.max(dofs, axis=0), new_uuid()
         label = ", ".join(map(str, parts))
-        units = [_new_errors(np.ones(size), dof, label, family) for _ in parts]
+        n = next(iter(parts.values()))[0].n
+        units = [_new_errors(np.ones(size), dof, n, label, family) for _ in parts]
         factors = _unit_factors(rho)
         for i, u in enumerate(sizes):
             new.append(
                 [unit.sized(factors[:, i, j]).times(u) for j, unit in enumerate(units[: i + 1])]
             )
+        for terms, u, wanted, (_, known) in zip(new, sizes, dofs, parts.values(), strict=True):
+            if (wanted < dof).any():
+                terms.append(_missing_dof(u, known, wanted, dof, n, label))
     results = {}
     for (label, (seen, known)), terms in zip(parts.items(), new, strict=True):
         _warn_if_identical(label, seen, known, groups)
@@ -216,8 +230,28 @@ def _finish(
     return results
 
 
-def _new_errors(u: Floats, dof: Floats, label: str | None, family: str | None = None) -> Term:
+def _missing_dof(
+    u: Floats, known: Stated, wanted: Floats, dof: Floats, n: Ints, label: str
+) -> Term:
+    """Paired errors have one dof. One of no size, and next to no dof, gives a column its `wanted`.
+
+    It weighs at most as three of the column's own errors, which stay where paired ones cancel.
+    """
+    own = standard_uncertainty(known.own, len(u))
+    with np.errstate(all="ignore"):
+        weight = np.minimum((u / own) ** 4 * (1 / wanted - 1 / dof), 3 / np.maximum(n - 1, 1))
+        needed = weight > 0
+        size = np.where(needed, own * 1e-9, 0.0)
+        return _new_errors(size, np.where(needed, 1e-36 / weight, 1.0), n, label)
+
+
+def _new_errors(
+    u: Floats, dof: Floats, n: Ints, label: str | None, family: str | None = None
+) -> Term:
     kind, details = Kind(label=label, family=family, ordinal=-1), {}
+    if (dof < n - 1).any():
+        # Such a dof only makes Welch–Satterthwaite come out right: it is no distribution's.
+        details["parameter"] = np.maximum(n - 1.0, 1.0)
     if len(dof) and (dof == dof[0]).all():
         kind = kind._replace(dof=float(dof[0]))
     else:

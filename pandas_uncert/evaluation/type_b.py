@@ -17,6 +17,7 @@ from pandas_uncert.core.arrays import Coefficient, Index, spell
 from pandas_uncert.core.quantities import Quantities
 from pandas_uncert.core.sources import Kind
 from pandas_uncert.core.terms import Term, fresh
+from pandas_uncert.core.warning import one_warning, warn
 from pandas_uncert.evaluation.components import Component, normal
 
 # Makes a component's term from (u, which error each row reads, kind, details, the sharing keys).
@@ -59,6 +60,7 @@ def parse(text: Any) -> Any:
         raise ValueError(f"Column {name!r}: {error}") from None
 
 
+@one_warning()
 def measure(
     df: pd.DataFrame,
     mapping: Mapping[Any, Any] | None,
@@ -163,8 +165,15 @@ class _Readings:
             u = u * self._size(name, size)
         if component._percent is not None:
             percent = self._size("percent", component._percent)
-            u = u + percent / 100 * np.abs(reading)
+            offset, u = np.any(u), u + percent / 100 * np.abs(reading)
             if component._shared is not False:
+                if offset and np.any(percent) and (reading < 0).any() and (reading >= 0).any():
+                    warn(
+                        f"{self._about}one shared error cannot be both a gain and an offset for "
+                        "readings of both signs, so it is taken as a gain and cancels in their "
+                        "mean. Give pu.rectangular(percent=..., shared=True) and "
+                        "pu.rectangular(digits*resolution, shared=True) as two components."
+                    )
                 # A gain moves negative readings the other way.
                 u = np.where((reading < 0) & (percent > 0), -u, u)
         for name, size in component._divisors:
@@ -194,7 +203,7 @@ class _Readings:
             means = np.zeros(size)
             present = ~np.isnan(self.q.value)
             means[spell(index, size)[present]] = self.q.value[present]
-            details = {"mean": means}
+            details = {"parameter": means}
         kind = Kind(
             component._distribution,
             self.label if component._label is None else str(component._label),

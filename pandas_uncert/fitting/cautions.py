@@ -8,9 +8,10 @@ from pandas_uncert.core.arrays import Floats
 from pandas_uncert.core.warning import warn
 from pandas_uncert.fitting.checks import Checks
 from pandas_uncert.fitting.diagnose import LEVEL, chi2_tail
-from pandas_uncert.fitting.estimators import GLS
+from pandas_uncert.fitting.estimators import GLS, ODR, WLS
 from pandas_uncert.fitting.points import Origin
 from pandas_uncert.fitting.shared import gain_bias
+from pandas_uncert.fitting.solve import length
 from pandas_uncert.fitting.tables import correlation
 
 
@@ -21,6 +22,7 @@ def caution(origin: Origin, checks: Checks, automatic: bool) -> None:
     else:
         _of_rows_without_u(origin, checks)
         _of_shared_errors(origin, checks)
+        _of_weights_from_readings(origin, checks)
     if automatic and not checks.plan.scatter.all():
         _of_small_bars(origin, checks)
 
@@ -56,6 +58,31 @@ def _of_shared_errors(origin: Origin, checks: Checks) -> None:
             f'{fact}{origin.among(members[found])}{twice}. Use estimator="gls", after stating all '
             "the errors of each row."
         )
+
+
+def _of_weights_from_readings(origin: Origin, checks: Checks) -> None:
+    """Where u is √y or a percentage of y, readings that came out low weigh more."""
+    segments, y, solution = checks.segments, checks.points.y, checks.estimates.solution
+    weighted = np.isin(checks.plan.estimator, (WLS, ODR)) & (checks.dof > 0)
+    if not weighted.any() or not any(np.ndim(term.coefficient) for term in y.own):
+        return
+    reading = y.value + segments.spread(y.centre)
+    for power in (0.5, 1):
+        ratio = y.u / np.abs(reading) ** power
+        follows = weighted & (segments.max(ratio) < segments.min(ratio) * (1 + 1e-9))
+        if follows.any():
+            # On average, the weights pull each reading towards 0 by the slope of u².
+            pull = 2 * power * (y.u / reading) * (y.u / solution.u)
+            bias = length([segments.dot(q, pull) for q in solution.factors.q])
+            # Readings that scatter less than stated are pulled less.
+            bias = bias * np.minimum(checks.estimates.unit_misfit**2, 1)
+            if (found := follows & (bias > 1)).any():
+                warn(
+                    f"The u of {origin.y_label!r} grows with the reading, so readings that came "
+                    f"out low weigh more and bias the curve by about {bias[found][0]:.2g} u"
+                    f'{origin.among(checks.points.members[found])}. Use estimator="ols", or take '
+                    "each u from the fitted value and fit again."
+                )
 
 
 def _of_gains(origin: Origin, checks: Checks) -> None:

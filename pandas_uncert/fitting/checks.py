@@ -85,14 +85,17 @@ class Checks(Residuals):
     @cached_property
     def _moving(self) -> tuple[Mask, list[Term]]:
         points, segments = self.points, self.segments
-        if self.plan.uses(GLS) or not any(v.shared for v in (points.y, *points.x)):
+        if self.plan.uses(GLS):
             return np.zeros(segments.size, dtype=bool), []
+        entangled = points.entangled & (self.dof > 0)
+        if not any(v.shared for v in (points.y, *points.x)):
+            return entangled, []
         best = self._best
         u = segments.each(np.where(self.weighable, 1.0, self.s)) * best.u
         terms = shared.shared_terms(points, best)
         added = [shared.added_chi2(term, segments, best.factors.q, u) for term in terms]
         moved = (sum(added, np.zeros(segments.size)) > _NEGLIGIBLE) & (self.dof > 0) & best.solved
-        moved &= self.weighable | ~self.exact
+        moved = moved & (self.weighable | ~self.exact) | entangled
         return moved, [term for term, part in zip(terms, added, strict=True) if part[moved].any()]
 
     @property
@@ -114,7 +117,7 @@ class Checks(Residuals):
             results = np.array([fit.chi2, diagnose.misfit_tail(fit, dof, each), bend])
             found[:, groups] = np.where(np.isfinite(results[0]), results, found[:, groups])
 
-        groups = moved & self.weighable
+        groups = moved & self.weighable & ~self.points.entangled
         segments, rows = self.segments.only(groups)
         chosen = take(terms, rows)
         if len(rows) and count_links(chosen, len(rows)) <= _FEW_LINKS_A_ROW * len(rows) + 10_000:

@@ -12,16 +12,17 @@ from typing import Any
 
 import numpy as np
 
-from pandas_uncert.core.arrays import Floats, Index, cholesky_rows, fill, pick, spell
+from pandas_uncert.core.arrays import Floats, Index, Mask, cholesky_rows, fill, pick, spell
 from pandas_uncert.core.linear import group_terms
+from pandas_uncert.core.ownership import split_echoes
 from pandas_uncert.core.quantities import Quantities
 from pandas_uncert.core.sources import Kind, derived_uuid
 from pandas_uncert.core.terms import Term, Terms, fresh, merge, scaled, take
-from pandas_uncert.core.variance import correlation
+from pandas_uncert.core.variance import correlation, standard_uncertainty
 from pandas_uncert.fitting.estimators import GLS, ODR, RATIO, Plan, Solution
 from pandas_uncert.fitting.models import Linear
 from pandas_uncert.fitting.points import Points, Variable
-from pandas_uncert.fitting.shared import at_fitted
+from pandas_uncert.fitting.shared import at_fitted, on_misfit
 from pandas_uncert.fitting.solve import combine, forward_substitute
 
 
@@ -81,19 +82,49 @@ class Estimates:
         units = [
             self.new_errors(s, range(size), derived_uuid(self._family, k)) for k in range(count)
         ]
-        if not self.plan.uses(GLS):
+        gls = self.plan.uses(GLS)
+        if not gls and not self._patterned.any():
             return [[unit] for unit in units]
-        # Under gls, the errors that are replaced are only a part of those behind the weights.
-        replaced = [scaled(v.shared, self._replaces_shared) + list(v.own) for v in self._variables]
+        # The errors that are replaced keep their pattern, and the scatter sets their size.
+        replaced = [
+            [*scaled(others, self._replaces_shared), *echoes, *v.own]
+            for v, (echoes, others) in zip(self._variables, self._shared, strict=True)
+        ]
         b = [
             Quantities(s, self._through(replaced, row))
             for row in np.eye(count)[:, :, None] * np.ones(size)
         ]
         rho = np.array([[correlation(i.terms, i.u, j.terms, j.u) for j in b] for i in b])
-        factor = cholesky_rows(rho.transpose(2, 0, 1))
-        return [
-            [units[j].times(b[k].u * factor[:, k, j]) for j in range(k + 1)] for k in range(count)
-        ]
+        u = np.array([q.u for q in b]).T * (1.0 if gls else self._per_misfit(replaced, b))
+        factor = cholesky_rows(rho.transpose(2, 0, 1)) * u[:, :, None]
+        usable = gls | (self._patterned & np.isfinite(factor).all(axis=(1, 2)))
+        factor = np.where(usable[:, None, None], factor, np.eye(count))
+        return [[units[j].times(factor[:, k, j]) for j in range(k + 1)] for k in range(count)]
+
+    def _per_misfit(self, errors: Sequence[Terms], b: Sequence[Quantities]) -> Floats:
+        """One over the `unit_misfit` that these errors would give on average."""
+        solution, rows = self.solution, self.segments.rows
+        u = standard_uncertainty(on_misfit(errors[0], errors[1:], solution.at.slopes), rows)
+        whole = self.segments.norm(fill(u, rows) / solution.u)
+        left = 1 - sum((q.u / whole) ** 2 for q in b)
+        return (np.sqrt(self.dof / np.where(left > 1e-12, left, np.nan)) / whole)[:, None]
+
+    @cached_property
+    def _shared(self) -> list[tuple[Terms, Terms]]:
+        """Each variable's shared errors: those that scatter replaces with the own, and the rest."""
+        # Where y has no own errors, its scatter says nothing of the size of those of x.
+        replaced = self.plan.scatter & self.plan.y_stated
+        if not replaced.any():
+            return [([], v.shared) for v in self._variables]
+        parts = [split_echoes(v.own, v.shared, self.segments.rows) for v in self._variables]
+        rows = self.segments.each(replaced)
+        return [(scaled(echoes, rows), others + scaled(echoes, ~rows)) for echoes, others in parts]
+
+    @cached_property
+    def _patterned(self) -> Mask:
+        """The groups whose own errors are not simply one for each row."""
+        echoed = any(echoes for echoes, _ in self._shared)
+        return self.plan.y_stated & (self.points.entangled | echoed)
 
     @property
     def _variables(self) -> list[Variable]:
@@ -111,8 +142,10 @@ class Estimates:
         segments, scatter = self.segments, self.plan.scatter
         result: list[Terms] = []
         fitted = [self.solution.at.value, *self.solution.t]
-        for variable, adjusted in zip(self._variables, fitted, strict=True):
-            own, shared = variable.own, variable.shared
+        for variable, (echoes, shared), adjusted in zip(
+            self._variables, self._shared, fitted, strict=True
+        ):
+            own = [*variable.own, *echoes]
             if scatter.any():
                 own = [] if scatter.all() else scaled(own, segments.each(~scatter))
             if shared and self.plan.uses(ODR):

@@ -13,7 +13,7 @@ import pandas as pd
 from pandas_uncert.column.array import UncertainArray
 from pandas_uncert.column.groups import Groups
 from pandas_uncert.core.arrays import Floats, Index, Ints, Mask, fill, order_by, pick
-from pandas_uncert.core.ownership import split_own
+from pandas_uncert.core.ownership import entangled, split_own
 from pandas_uncert.core.quantities import Quantities
 from pandas_uncert.core.terms import Terms, merge, scaled, take
 from pandas_uncert.core.variance import standard_uncertainty
@@ -69,6 +69,14 @@ class Points:
     def ranges(self) -> list[tuple[Floats, Floats]]:
         """Each predictor's lowest and highest local value in each group."""
         return [(self.segments.min(t), self.segments.max(t)) for t in self.t]
+
+    @cached_property
+    def entangled(self) -> Mask:
+        """The groups in which rows read one another's own errors."""
+        own = [term for variable in (self.y, *self.x) for term in variable.own]
+        if len(own) < 2:
+            return np.zeros(self.segments.size, dtype=bool)
+        return entangled(own, self.segments.codes, self.segments.size)
 
     def only(self, keep: Mask) -> Points:
         if keep.all():

@@ -15,6 +15,7 @@ from pandas_uncert.column.labels import find_label, listing, matching
 from pandas_uncert.column.operators import is_scalar
 from pandas_uncert.core.arrays import Floats, Ints
 from pandas_uncert.core.quantities import Quantities
+from pandas_uncert.core.warning import warn
 from pandas_uncert.fitting.checks import Checks
 from pandas_uncert.fitting.curve import Curve
 from pandas_uncert.fitting.draws import Draws
@@ -22,6 +23,8 @@ from pandas_uncert.fitting.estimators import RATIO
 from pandas_uncert.fitting.points import Origin
 from pandas_uncert.montecarlo.model import Model, bind
 from pandas_uncert.text.formulas import parse_expression
+
+_UNEQUAL = 3
 
 
 class Request(NamedTuple):
@@ -51,6 +54,8 @@ def request(origin: Origin, data: Any, labels: list[Hashable]) -> Request:
         columns = [read(data[_find(data, label)]) for label in labels]
         template = pd.Series(0.0, data.index)
         keys = origin.groups.keys.columns
+        if inside := [key for key in keys if key in data.index.names and key not in data.columns]:
+            data = data.reset_index(inside)
         if origin.grouped and any(key in data.columns for key in keys):
             given = data[[find_label(data, key) for key in keys]]
             index = pd.MultiIndex.from_frame(given) if len(keys) > 1 else pd.Index(given.iloc[:, 0])
@@ -92,13 +97,15 @@ def _groups_of(origin: Origin, keys: pd.Index) -> Ints:
     return codes
 
 
-def of_coefficients(formulas: Any, values: dict[Hashable, Quantities], constants: Any) -> Model:
-    """A formula of a fit's coefficients needs no name."""
+def of_coefficients(
+    formulas: Any, values: dict[Hashable, Quantities], groups: pd.Index | None, constants: Any
+) -> Model:
+    """A formula of the coefficients of these groups. It needs no name."""
     if isinstance(formulas, str) and "=" not in formulas.partition("(")[0]:
         formulas = {parse_expression(formulas).text: formulas}
     elif callable(formulas):
         formulas = {getattr(formulas, "__name__", "result"): formulas}
-    frame = pd.DataFrame({name: UncertainArray._of(q) for name, q in values.items()})
+    frame = pd.DataFrame({name: UncertainArray._of(q) for name, q in values.items()}, groups)
     return bind(formulas, frame, constants)
 
 
@@ -117,6 +124,9 @@ class Queries(NamedTuple):
         groups = place[asked.groups]
         rows = np.flatnonzero(groups >= 0)
         rows = rows[np.argsort(groups[rows], kind="stable")]
+        both = isinstance(repeats, pd.Series) and isinstance(asked.template, pd.Series)
+        if both and not repeats.index.equals(asked.template.index):
+            repeats = repeats.reindex(asked.template.index)
         counts = _repeats(repeats, len(groups))
         result = Quantities(np.zeros(0))
         if len(rows):
@@ -144,6 +154,13 @@ class Queries(NamedTuple):
         s = self.checks.s[groups]
         if estimates.plan.uses(RATIO):
             s = (estimates.unit_misfit / np.abs(estimates.solution.a[0]))[groups] * np.abs(y)
+        elif isinstance(u := estimates.solution.u, np.ndarray):
+            lowest, highest = estimates.segments.min(u), estimates.segments.max(u)
+            if (highest > _UNEQUAL * lowest)[groups].any():
+                warn(
+                    "repeats= takes the scatter as equal along the curve, but the points' u differ "
+                    f"by a factor of over {_UNEQUAL}. Give the new reading its own u instead."
+                )
         return Quantities(zeros, [estimates.new_errors(s / np.sqrt(repeats), groups)])
 
     def predict(self, x: Any, repeats: Any) -> Any:
@@ -182,7 +199,9 @@ class Queries(NamedTuple):
         """The last formula's name, its result by fitted group, and whether it is one for all."""
         estimates, draws = self.checks.estimates, self.draws
         names = estimates.model.names
-        model = of_coefficients(formulas, {n: estimates[k] for k, n in enumerate(names)}, constants)
+        groups = self.origin.group_index[estimates.points.members] if self.origin.grouped else None
+        values = {name: estimates[k] for k, name in enumerate(names)}
+        model = of_coefficients(formulas, values, groups, constants)
         name, linear, scalar = model.lines[-1].name, model.first_order()[-1], model.scalar[-1]
         if draws is None:
             return name, linear, scalar

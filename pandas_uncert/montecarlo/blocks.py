@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from copy import copy
 from functools import lru_cache
 from typing import Any
 
@@ -25,11 +26,18 @@ class Block:
 
     def __init__(self, dimensions: Sequence[Dimension], scrambles: list[Floats]) -> None:
         self.dimensions = dimensions
-        self.z = np.concatenate([self._standardise(points) for points in scrambles], axis=1)
-        self.count = self.z.shape[1]
+        self._hold(np.concatenate([self._standardise(points) for points in scrambles], axis=1))
+
+    def _hold(self, z: Floats) -> None:
+        self.z, self.count = z, z.shape[1]
         self._table = lru_cache(max(_CHUNK // self.count, 1))(
-            lambda d, shape, parameter, z=self.z: standardise(z[1 + d], shape, parameter)
+            lambda d, shape, parameter: standardise(z[1 + d], shape, parameter)
         )
+
+    def only(self, draws: Ints) -> Block:
+        block = copy(self)
+        block._hold(self.z[:, draws])
+        return block
 
     def _standardise(self, points: Floats) -> Floats:
         z = np.concatenate([np.ones((1, points.shape[1])), points])

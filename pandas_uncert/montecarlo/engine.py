@@ -178,6 +178,7 @@ class Run:
 
     def report(self, row_label: Callable[[int], str]) -> None:
         model = self.model
+        model.report_undefined(self.results, row_label)
         for k, (line, outcome) in enumerate(zip(model.lines, self.outcomes, strict=True)):
             running.report(
                 line.name, outcome, None if model.scalar[len(model.inputs) + k] else row_label
@@ -190,6 +191,18 @@ class Run:
                     "An input's u is below 1e-14 of its value, so its draws are lost in rounding. "
                     "Use first order, or subtract a reference value first."
                 )
+
+
+def probe_rows(model: Model, settings: Settings) -> Ints:
+    """A few complete rows, which show all that shared errors do to a row-wise model."""
+    with np.errstate(all="ignore"), one_warning() as messages:
+        results = model.on_floats([q.value[:, None] for q in model.inputs])
+        values = np.array([np.broadcast_to(y, (model.size, 1))[:, 0] for y in results])
+        rows = np.flatnonzero(np.isfinite(values).any(axis=0))
+        if len(rows) > 1:
+            rows = RowWise(model.inputs, model.on_floats, values, settings).remainders(rows).probes
+        messages.clear()
+    return rows
 
 
 def _reduce(name: str, values: Any, present: Any) -> Any:
@@ -221,9 +234,11 @@ def _staged(model: Model, settings: Settings) -> list[Quantities]:
             for line in (lines[p - first] for p in mine)
         ]
         part = Model([known[p] for p in earlier], moved, model.size, [scalar[p] for p in order])
-        for position, result in zip(
-            mine, Run(part, settings._replace(draws=1 << 13)).results, strict=True
-        ):
+        # The joint draws give the u, and tell if these correlations are rough.
+        with one_warning() as messages:
+            results = Run(part, settings._replace(draws=1 << 13)).results
+            messages.clear()
+        for position, result in zip(mine, results, strict=True):
             known[position] = result
     return [known[position] for position in outputs]
 

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from pandas_uncert.core.arrays import Floats, fill, pick, spell
-from pandas_uncert.core.bases import Spans, Sums
+from pandas_uncert.core.arrays import Floats, spell
+from pandas_uncert.core.bases import Sums
 from pandas_uncert.core.quantities import Quantities
 from pandas_uncert.core.sources import Errors, Kind, refuse_summaries
-from pandas_uncert.core.terms import Term, fresh, pool_of, scaled
+from pandas_uncert.core.terms import Term, errors_read, fresh, pool_of, scaled
 from pandas_uncert.montecarlo import running
 from pandas_uncert.montecarlo.running import Outcome
 from pandas_uncert.montecarlo.sampling import NORMAL, SCRAMBLES, Laws, Settings, Sobol, standardise
@@ -52,7 +52,7 @@ class Joint:
         terms = [(term, len(q)) for q in self.inputs for term in q.terms]
         refuse_summaries(term.basis.pool for term, _ in terms)
         self.errors = np.unique(
-            np.concatenate([np.zeros(0, np.int64), *(_errors(*t) for t in terms)])
+            np.concatenate([np.zeros(0, np.int64), *(errors_read(*t) for t in terms)])
         )
         self.laws = (
             Laws.of(pool_of(t for t, _ in terms), self.errors, settings.student) if terms else None
@@ -65,7 +65,7 @@ class Joint:
                 linear.terms,
                 np.where(usable & (linear.u > 0), 1 / np.where(linear.u > 0, linear.u, 1), 0),
             )
-            if all(np.isin(_errors(term, len(linear)), self.errors).all() for term in units):
+            if all(np.isin(errors_read(term, len(linear)), self.errors).all() for term in units):
                 self.control = [self._map(term, len(linear)) for term in units]
         self.width = max(len(self.errors), len(linear), *map(len, inputs), 1)
         self.scrambles = SCRAMBLES if settings.draws is None else 1
@@ -230,18 +230,6 @@ class Joint:
         draws = np.full(size, self.draws)
         outcome = Outcome(value + shift * scale, u, draws, invalid, settled | np.isnan(u))
         return outcome, dominated & (self.draws > _FIRST_DRAWS)
-
-
-def _errors(term: Term, size: int) -> Any:
-    """The errors that a term reads."""
-    read = fill(term.coefficient, size) != 0
-    index = spell(term.index, size)[read]
-    if isinstance(term.basis, Errors):
-        return index
-    if isinstance(term.basis, Spans):
-        return pick(term.basis.errors, np.arange(term.basis.count))
-    used = np.unique(index)
-    return term.basis.expand(used, np.ones(len(used))).errors
 
 
 def with_uncertainty(structure: Quantities, u: Floats, label: str | None) -> Quantities:

@@ -16,7 +16,9 @@ from pandas_uncert.column.convert import read
 from pandas_uncert.column.labels import UnknownColumn, find_label, listing, matching, suggestion
 from pandas_uncert.column.operators import is_scalar
 from pandas_uncert.core import blockwise, chain
+from pandas_uncert.core.arrays import has_missing
 from pandas_uncert.core.quantities import Quantities, where
+from pandas_uncert.core.warning import warn
 from pandas_uncert.text import formulas
 from pandas_uncert.text.formulas import CONDITIONS, CONSTANTS, REDUCTIONS, Expression
 
@@ -73,6 +75,26 @@ class Model:
                 result = read(returned, f"The result of {line.name!r}")
             known.append(result.broadcast(size))
         return known[len(self.inputs) :]
+
+    def report_undefined(
+        self, results: Sequence[Quantities], row_label: Callable[[int], str]
+    ) -> None:
+        """Warn of results that are missing though nothing that they read is."""
+        known = [*self.inputs, *results]
+        for line, result in zip(self.lines, results, strict=True):
+            if not has_missing(result.value):
+                continue
+            undefined = np.isnan(result.value)
+            for q in line.arguments(known).values():
+                absent = np.isnan(q.value)
+                undefined &= ~absent if len(q) == len(result) else not absent.all()
+            if len(rows := np.flatnonzero(undefined)):
+                place = f" in row {row_label(rows[0])}" if len(result) > 1 else ""
+                others = f" and {len(rows) - 1} more" if len(rows) > 1 else ""
+                warn(
+                    f"{line.name!r} is missing{place}{others}: the measured values lie outside the "
+                    "formula's domain, which makes them invalid. Means and fits skip such rows."
+                )
 
     def on_floats(
         self,
@@ -208,6 +230,9 @@ def bind(given: Any, df: pd.DataFrame, constants: Mapping[str, Any] | None) -> M
         reads.append({})
         for name, required in _parameters(target, body).items():
             earlier, columns = matching(results, name), matching(df.columns, name)
+            if earlier and columns and earlier != columns and name not in (*earlier, *columns):
+                either = listing([*columns, *earlier])
+                raise ValueError(f"{name!r} could be any of {either}. Give the whole label.")
             if len(earlier) == 1 and (earlier == [name] or columns != [name]):
                 reads[-1][name] = results[earlier[0]]
                 continue

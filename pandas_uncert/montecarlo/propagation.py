@@ -43,6 +43,7 @@ def with_results(df: pd.DataFrame, model: Model, settings: Settings | None) -> p
     """By Monte Carlo if there are settings for it, and else to first order."""
     if settings is None:
         results = model.first_order()
+        model.report_undefined(results, lambda row: row_label(df, row))
     else:
         run = Run(model, settings)
         run.report(lambda row: row_label(df, row))

@@ -2,6 +2,7 @@
 
 A few probe rows are evaluated with only the shared errors drawn. What their results hold beyond
 a straight line is reduced to a few functions of those errors, each of which becomes a new error.
+All rows are first tried on a few draws, and those that bend in a new way join the probes.
 """
 
 from __future__ import annotations
@@ -13,13 +14,20 @@ from typing import Any
 import numpy as np
 
 from pandas_uncert.core.arrays import Floats, Index, Ints, is_distinct, number_tuples, pick, spell
+from pandas_uncert.core.ownership import entangled, is_linked
 from pandas_uncert.core.sources import NUMBER_MASK, Kind, derived_uuid
 from pandas_uncert.core.terms import Term, expand, fresh, keyed, pool_of
+from pandas_uncert.core.warning import warn
 from pandas_uncert.montecarlo.blocks import Block, Evaluator
 from pandas_uncert.montecarlo.dimensions import Dimension
 from pandas_uncert.montecarlo.sampling import Settings
 
-PROBES, _MOST_FUNCTIONS = 48, 10
+# Probes that are spread evenly, and the most that are added for the way they bend.
+_SPREAD, _MOST_FUNCTIONS = 16, 48
+# Rows that are tried at once, and floats that the functions' coefficients may take.
+_BATCH, _MOST_COEFFICIENTS = 1024, 20_000_000
+# Of a row's spread: what is lost to a new error of the row's own, and what that is warned of.
+_NEGLIGIBLE, _NOTABLE = 1e-3, 0.1
 
 
 @dataclass
@@ -47,17 +55,65 @@ class SharedRemainders:
         self.dimensions, self.evaluator = dimensions, evaluator
         self.shared = [d for d, dimension in enumerate(dimensions) if _is_shared(dimension, rows)]
         self.levels = self._levels(size)
-        self.probes = rows[rows < settings.probes]
-        if self.levels and settings.run is not None and not len(self.probes):
+        # Whether some row has a remainder that the functions do not hold.
+        self._incomplete = False
+        if settings.run is None:
+            self.probes = rows[:: len(rows) // _SPREAD + 1]
+        else:
+            self.probes = rows[rows < settings.probes]
+        if self.levels and not len(self.probes):
             raise ValueError(
                 "The partitions that were sampled have no complete row, so shared errors "
                 "cannot be matched between partitions. Drop such rows and repartition."
             )
-        if self.levels and settings.run is None:
-            self.probes = rows[np.unique(np.linspace(0, len(rows) - 1, PROBES).astype(int))]
         if self.levels:
-            self.functions(pilot())
+            block = pilot()
+            with np.errstate(all="ignore"):
+                for level in self.levels:
+                    self._add_probes(_telling(block, level.drawn), level, rows)
+            self.functions(block)
         self.count = sum(len(level.mix) for level in self.levels if level.mix is not None)
+
+    def report(self, own_share: float) -> None:
+        """`own_share` is the most that any row's own remainder is of its variance."""
+        if self._incomplete:
+            cause = "shared errors in too many different ways"
+            if self.settings.run is not None:
+                cause += ", or in ways that the sampled partitions do not show"
+        elif own_share > _NOTABLE and self.size > 1 and _links_rows(self.dimensions, self.size):
+            cause = "errors that link its rows, as those of a running sum do"
+        else:
+            return
+        warn(
+            f"The formula bends within the spread of {cause}. Each row's u holds, but "
+            "correlations between rows are too weak: take a mean or a sum inside the formula, as "
+            "in m = mean(...), on a pandas frame."
+        )
+
+    def _add_probes(self, block: Block, level: Level, rows: Ints) -> None:
+        """Greedily, the row whose remainder the probes so far explain least."""
+        straight = known = self._straight(block)
+        added, batches = [], len(rows) // _BATCH + 1
+        for number in range(-1, batches):
+            batch = self.probes if number < 0 else rows[number::batches]
+            left, size, whole = _remainders(self._probe(block, level, batch), straight)
+            left -= (left @ known.T / block.count) @ known
+            while len(left):
+                unexplained = np.sqrt(np.einsum("ij,ij->i", left, left) / block.count)
+                worst = np.argmax(unexplained * size / whole * (unexplained > _NEGLIGIBLE))
+                share, count = unexplained[worst] * size[worst] / whole[worst], len(known)
+                # The last places are kept for rows that matter.
+                crowded = count > _MOST_FUNCTIONS // 2
+                if not (unexplained[worst] > _NEGLIGIBLE and share > (0.02 if crowded else 1e-5)):
+                    break
+                if count > _MOST_FUNCTIONS or (number >= 0 and self.settings.run is not None):
+                    self._incomplete |= bool(share > _NOTABLE)
+                    break
+                new = left[worst] / unexplained[worst]
+                left -= np.outer(left @ new / block.count, new)
+                known = np.concatenate([known, [new]])
+                added.append(batch[worst * len(batch) // len(left)])
+        self.probes = np.union1d(self.probes, np.array(added, dtype=np.int64))
 
     def units(self, kind: Kind) -> list[Term]:
         """A new error for each function, and for each set of rows that shares it."""
@@ -102,11 +158,11 @@ class SharedRemainders:
                 levels.append(Level(drawn, numbers if len(first) > 1 else 0))
         return levels
 
-    def _probe(self, block: Block, level: Level, probes: Any) -> Floats:
+    def _probe(self, block: Block, level: Level, rows: Ints) -> Floats:
         """Own errors are held at 0 and then off it, in case they switch the shared ones on."""
         results = []
         for offset in (0.0, 0.7):
-            evaluate = self.evaluator(block, self.probes[probes])
+            evaluate = self.evaluator(block, rows)
             others = [d for d in range(len(self.dimensions)) if d not in level.drawn]
             evaluate.hold({d: 0.0 if d in self.shared else offset for d in others})
             every = slice(None)
@@ -116,30 +172,48 @@ class SharedRemainders:
             ]
         return np.stack(results, axis=1).reshape(-1, block.count)
 
+    def _straight(self, block: Block) -> Floats:
+        """A constant and the shared errors, made orthonormal."""
+        rows = [
+            block.varying(d, self.probes[:1])[0] if self.dimensions[d].varies else block.z[1 + d]
+            for d in self.shared
+        ]
+        return _orthonormal(np.array([block.z[0], *rows]))
+
     def functions(self, block: Block) -> Floats:
         """The functions on this block's draws: of unit variance, and uncorrelated with `z`."""
-        straight = [block.z[0]]
-        for d in self.shared:
-            straight.append(
-                block.varying(d, self.probes[:1])[0]
-                if self.dimensions[d].varies
-                else block.z[1 + d]
-            )
-        known = _orthonormal(np.array(straight))
+        straight = known = self._straight(block)
         with np.errstate(all="ignore"):
             for level in self.levels:
                 if level.mix is None:
-                    level.mix = _principal(self._probe(block, level, slice(None)), known)
+                    level.mix = self._principal(self._probe(block, level, self.probes), known)
                 if not len(level.mix):
                     continue
-                each = level.mix.shape[1] // len(self.probes)
+                mixes = np.split(level.mix, len(self.probes), axis=1)
                 found = sum(
-                    level.mix[:, probe * each : (probe + 1) * each]
-                    @ _centred(self._probe(block, level, [probe]))
-                    for probe in range(len(self.probes))
+                    mix @ _centred(self._probe(block, level, probe))
+                    for mix, probe in zip(mixes, self.probes[:, None], strict=True)
                 )
                 known = _orthonormal(np.concatenate([known, found]))
         return known[len(straight) :]
+
+    def _principal(self, results: Floats, known: Floats) -> Floats:
+        """The combinations of probe results that span what `known` leaves unexplained."""
+        left, size, whole = _remainders(results, known)
+        # A result that one draw dominates, far out on a peak's wing, would swamp the others.
+        wild = np.abs(left).max(axis=1) ** 2 > 0.2 * left.shape[1]
+        left[wild], size[wild] = 0, 0
+        values, vectors = np.linalg.eigh(left @ left.T / left.shape[1])
+        most = _MOST_FUNCTIONS
+        if self.settings.run is None:
+            most = min(most, max(_MOST_COEFFICIENTS // self.size, 10))
+        kept = np.flatnonzero(values > _NEGLIGIBLE**2)[::-1][:most]
+        lost = (size > 0) - vectors[:, kept] ** 2 @ values[kept]
+        self._incomplete |= bool((lost * (size / whole) ** 2 > _NOTABLE**2).any())
+        chosen = vectors[:, kept].T
+        # An eigenvector's sign is arbitrary, and partitions have to agree on it.
+        signs = np.sign(chosen @ np.sqrt(np.arange(2, len(size) + 2)))
+        return chosen * signs[:, None] / np.where(size > 0, size, np.inf)
 
 
 def _is_shared(dimension: Dimension, rows: Ints) -> bool:
@@ -151,6 +225,14 @@ def _is_shared(dimension: Dimension, rows: Ints) -> bool:
         else False
     )
     return np.sum(reached) > 1 and not is_distinct(pick(dimension.index, rows[reached]))
+
+
+def _links_rows(dimensions: Sequence[Dimension], size: int) -> bool:
+    """Whether rows are correlated in a way that no shared dimension stands for, as in cumsum."""
+    terms = [dimension.unit[0] for dimension in dimensions if dimension.unit]
+    return any(is_linked(term, size) for term in terms) or bool(
+        entangled(terms, np.zeros(size, dtype=np.int64), 1).any()
+    )
 
 
 def _centred(results: Floats) -> Floats:
@@ -169,16 +251,24 @@ def _orthonormal(rows: Floats) -> Floats:
     return result
 
 
-def _principal(results: Floats, known: Floats) -> Floats:
-    """The combinations of probe results that span what `known` leaves unexplained."""
-    rounding = 1e-13 * np.abs(np.where(np.isfinite(results), results, 0)).max(axis=1)
-    centred = _centred(results)
+def _remainders(results: Floats, known: Floats) -> tuple[Floats, Floats, Floats]:
+    """What `known` leaves of each result, over its size; that size; and the result's own.
+
+    Sizes are root mean squares. A remainder that is negligible, or only rounding, is zero.
+    """
+    top = np.abs(np.where(np.isfinite(results), results, 0)).max(axis=1)
+    top[top < 1e-290] = np.inf
+    centred = _centred(results / top[:, None])
     left = centred - (centred @ known.T / known.shape[1]) @ known
-    size, whole = np.abs(left).max(axis=1), np.abs(centred).max(axis=1)
-    weights = np.where(size > np.maximum(rounding, 1e-4 * whole), 1 / size, 0.0)
-    left *= weights[:, None]
-    values, vectors = np.linalg.eigh(left @ left.T)
-    kept = np.flatnonzero(values > 1e-6 * values[-1])[::-1][:_MOST_FUNCTIONS]
-    chosen = vectors[:, kept].T
-    # An eigenvector's sign is arbitrary, and partitions have to agree on it.
-    return chosen * np.sign(chosen @ np.sqrt(np.arange(2, len(weights) + 2)))[:, None] * weights
+    size, whole = (np.sqrt(np.einsum("ij,ij->i", v, v) / v.shape[1]) for v in (left, centred))
+    real = size > np.maximum(1e-13, 1e-5 * whole)
+    left /= np.where(real, size, np.inf)[:, None]
+    return left, np.where(real, size * top, 0.0), np.where(real, whole * top, 1.0)
+
+
+def _telling(block: Block, drawn: list[int]) -> Block:
+    """The first draws, and some from each tail of these dimensions."""
+    ranks = (1 << np.arange(max(7 // len(drawn), 1))) - 1
+    order = np.argsort(block.z[1 + np.array(drawn)], axis=1)
+    tails = order[:, np.concatenate([ranks, -1 - ranks])]
+    return block.only(np.union1d(np.arange(96 + 2 * len(drawn)), tails))

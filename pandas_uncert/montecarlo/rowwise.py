@@ -61,6 +61,14 @@ class RowWise:
         return blocks(self.dimensions, self.settings, draws, self.scrambles)
 
     @serial_blas
+    def remainders(self, rows: Ints) -> SharedRemainders:
+        def pilot() -> Block:
+            return next(self._blocks(_FIRST_DRAWS))
+
+        arguments = self.dimensions, rows, self.size, self._evaluator
+        return SharedRemainders(*arguments, pilot, self.settings)
+
+    @serial_blas
     def run(
         self, names: Sequence[Hashable], reads: Sequence[Sequence[int]], intervals: bool
     ) -> list[tuple[Quantities, Outcome]]:
@@ -68,14 +76,7 @@ class RowWise:
         unknown = np.array([self.unknown[list(positions)].any(axis=0) for positions in reads])
         wanted = np.isfinite(self.values) & ~unknown
         rows = np.flatnonzero(wanted.any(axis=0))
-        shared = SharedRemainders(
-            self.dimensions,
-            rows,
-            self.size,
-            self._evaluator,
-            lambda: next(self._blocks(2048)),
-            self.settings,
-        )
+        shared = self.remainders(rows)
         shape = self.results, self.size
         outcome = Outcome(
             np.full(shape, np.nan), np.full(shape, np.nan), np.broadcast_to(self.draws, shape),
@@ -90,6 +91,8 @@ class RowWise:
             rows, draws = rows[~done], 4 * draws
             if self.scrambles == 1 or draws > _MOST_DRAWS or draws * len(rows) > budget:
                 break
+        own = np.square(coefficients[:, -self.results :]).sum(axis=1)
+        shared.report(np.nanmax(own, initial=0))
         label = ", ".join(map(str, names)) + " (nonlinear)"
         units = [dimension.unit for dimension in self.dimensions]
         units += [[term] for term in shared.units(Kind(label=label, shared=True))]
@@ -137,11 +140,13 @@ class RowWise:
         starts = range(0, len(rows), step * _TILES_PER_TASK)
         kept: dict[int, Moments] = {}
         done = np.zeros(len(rows), dtype=bool)
+        # Late rounds refine u alone: the shared functions would cost far more than their few rows.
+        projecting = not shared.count or self.scrambles == 1 or draws <= 16 * _FIRST_DRAWS
         seen = 0
         for block in self._blocks(draws):
-            features = (
-                np.concatenate([block.z, shared.functions(block)]) if shared.count else block.z
-            )
+            features = block.z
+            if shared.count and projecting:
+                features = np.concatenate([features, shared.functions(block)])
             gram = features @ features.T
             seen += block.count
 
@@ -155,7 +160,7 @@ class RowWise:
                 part = slice(start, start + starts.step)
                 mine = rows[part]
                 evaluate, own_only = self._evaluator(block, mine), None
-                if shared.shared:
+                if shared.shared and projecting:
                     own_only = self._evaluator(block, mine)
                     own_only.hold(dict.fromkeys(shared.shared, 0.0))
                 moments = kept.pop(start, None) or Moments(
@@ -175,11 +180,13 @@ class RowWise:
                 for field, values in zip(outcome, found, strict=True):
                     if field is not outcome.draws:
                         field[:, mine] = values
+                done[part] = finished
+                if not projecting:
+                    return
                 on_shared = [*shared.shared, *range(len(self.dimensions), len(features) - 1)]
                 linear, remainder = moments.project(on_shared, wanted[:, mine])
                 both = np.concatenate([linear, cholesky_rows(remainder, 1e-9)], axis=2)
                 coefficients[:, :, mine] = both.transpose(1, 2, 0)
-                done[part] = finished
 
             for _ in run_tasks(work, starts, len(starts), self.threads):
                 pass

@@ -80,15 +80,15 @@ class Laws(NamedTuple):
     def of(cls, pool: Errors, errors: Ints, student: bool) -> Laws:
         shape = pool.lookup(lambda source: DISTRIBUTIONS.index(source.kind.distribution), errors)
         parameter = np.zeros(len(errors))
-        if (shape == POISSON).any():
-            parameter = pool.detail("mean", errors)
+        if student or (shape == POISSON).any():
+            parameter = pool.detail("parameter", errors)
         if student:
-            dof = pool.detail("dof", errors)
+            dof = np.where(parameter > 0, parameter, pool.detail("dof", errors))
             shape = np.where((shape == NORMAL) & np.isfinite(dof), STUDENT, shape)
             # Three digits are plenty, and keep the number of different quantile tables small.
             place = 10 ** np.floor(np.log10(np.minimum(dof, 1e300)) - 2)
             parameter = np.where(shape == STUDENT, np.rint(dof / place) * place, parameter)
-        return cls(shape, parameter)
+        return cls(shape, np.where(shape == NORMAL, 0.0, parameter))
 
     def select(self, which: Any) -> Laws:
         return Laws(self.shape[which], self.parameter[which])

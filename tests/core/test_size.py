@@ -85,3 +85,15 @@ def test_long_columns_are_worked_in_blocks_to_the_same_result(x, formula):
         np.testing.assert_allclose(result.unc.value[rows], expected.unc.value)
         np.testing.assert_allclose(result.unc.u[rows], expected.unc.u)
         np.testing.assert_allclose(pu.covariance(result[rows]), pu.covariance(expected))
+
+
+@pytest.mark.parametrize("start", [1e4, 1e8])
+def test_one_outsized_error_cancels_in_long_sums(start):
+    u = np.append(start, np.ones(ROWS - 1))
+    x = pu.measured(pd.Series(np.ones(ROWS)), pu.normal(u, dof=3))
+    steps = np.arange(1, ROWS)
+    since, left = (x.cumsum() - x[0])[1:], (x.sum() - x.cumsum())[:-1]
+    np.testing.assert_allclose(since.unc.u, np.sqrt(steps), rtol=1e-7)
+    np.testing.assert_allclose(since.unc.dof, 3 * steps, rtol=1e-6)
+    np.testing.assert_allclose(left.unc.u, np.sqrt(steps[::-1]), rtol=1e-7)
+    assert (x.sum() - x).unc.dof[0] == approx(3 * (ROWS - 1))

@@ -20,6 +20,7 @@ GAIN = pu.normal(percent=1, shared=True)
 @pytest.fixture(autouse=True)
 def _partial_sums_on_few_rows(monkeypatch):
     monkeypatch.setattr(fitting, "FEW_ROWS", 0)
+    monkeypatch.setattr(fitting, "MANY_ROWS", 0)
     monkeypatch.setattr(standins, "FEW_ERRORS", 8)
     with dask.config.set({"scheduler": "synchronous", "dataframe.convert-string": False}):
         yield
@@ -103,7 +104,7 @@ def test_groups_that_cannot_be_fitted():
 
 
 def test_few_rows_get_the_whole_fit(monkeypatch):
-    monkeypatch.setattr(fitting, "FEW_ROWS", 200)
+    monkeypatch.setattr(fitting, "MANY_ROWS", 200)
     df = readings().unc.measure(x=0.02, y="u")
     assert (dd.from_pandas(df, 5).unc.fit("x", "y")["slope"] - df.unc.fit("x", "y")["slope"]).u == 0
 
@@ -114,3 +115,21 @@ def test_few_rows_get_the_whole_fit(monkeypatch):
 def test_other_fits_are_refused(options):
     with pytest.raises(NotImplementedError, match="On Dask, fit takes"):
         dd.from_pandas(readings(), 2).unc.fit("x", "y", **options)
+
+
+def test_a_calibration_that_each_partition_reads_once(monkeypatch):
+    df = pd.DataFrame({"k": np.tile(np.arange(4), 5), "x": np.repeat(np.arange(5.0), 4)})
+    gains = pd.DataFrame({"k": range(4), "gain": 1.0}).unc.measure(gain=0.05)
+    df = df.merge(gains, how="left")
+    df["y"] = df.gain * np.random.default_rng(0).normal(2 * df.x, 0.01)
+    with pytest.raises(NotImplementedError, match="shared="):
+        dd.from_pandas(df, 5).unc.fit("x", "y", by="k", u_from="scatter")
+    monkeypatch.setattr(fitting, "MANY_ROWS", 20)
+    slopes = dd.from_pandas(df, 5).unc.fit("x", "y", by="k")["slope"]
+    np.testing.assert_allclose(slopes.unc.relative, 0.05, rtol=0.01)
+
+
+def test_tiny_values():
+    df = readings().eval("y = 1e-200*y\nu = 1e-200*u").unc.measure(y="u")
+    actual, expected = (d.unc.fit("x", "y")["slope"].u for d in (dd.from_pandas(df, 3), df))
+    assert actual / expected == pytest.approx(1)

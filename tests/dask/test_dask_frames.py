@@ -230,3 +230,18 @@ def test_properties_and_conversions():
 def test_what_is_not_supported_says_so(work, message):
     with pytest.raises((NotImplementedError, TypeError), match=message):
         work(dd.from_pandas(readings().fillna(1).unc.measure(x=0.1), 3))
+
+
+def test_arguments_count_as_they_were_when_passed():
+    sizes, constants = {"x": 0.1}, {"k": 2}
+    ddf = dd.from_pandas(pd.DataFrame({"x": [1.0, 2]}), 2).unc.measure(sizes)
+    lazy = ddf.unc.propagate("z = k*x", constants=constants)
+    sizes["x"], constants["k"] = 5, 3
+    assert lazy.compute().z.unc.u.tolist() == approx([0.2, 0.2])
+
+
+@pytest.mark.parametrize("partitions", [2, 4])
+def test_a_mean_in_a_callable_shows_in_constant_partitions(partitions):
+    ddf = dd.from_pandas(pd.DataFrame({"x": [1.0, 1, 2, 2]}), partitions).unc.measure(x=0.1)
+    with pytest.raises(NotImplementedError, match="mixes rows"):
+        ddf.unc.propagate({"z": lambda x: x / x.mean()}).compute()

@@ -168,3 +168,35 @@ def test_nist_anova(name, digits):
     s = float(re.search(r"Standard Deviation +(\d\S+)", "\n".join(header))[1])
     row = pd.DataFrame(data, columns=["k", "y"]).unc.anova("y", by="k").iloc[0]
     assert (row.f, row.s_within) == approx((f, s), rel=10.0**-digits, abs=0)
+
+
+def test_a_graduation_survives_rows_that_were_filled_in_or_repeated():
+    x = pu.measured(pd.Series([7.0, np.nan] * 10), pu.graduation(1))
+    for readings in (x.ffill(), pd.concat([x, x]), x.sample(30, replace=True, random_state=0)):
+        assert pu.type_a(readings).u == approx(1 / math.sqrt(12))
+
+
+def test_a_covariance_matrix_counts_as_the_errors_that_it_stands_for():
+    mean = pu.type_a(pu.correlated([10, 11, 10, 12, 11], 0.25 * np.eye(5) + 0.01))
+    assert mean.u == approx(math.sqrt(0.7 / 5 + 0.01))
+
+
+def test_paired_columns_keep_their_degrees_of_freedom_beside_stated_errors():
+    df = pd.DataFrame({"a": [1.0, 2, 4, 3], "b": [2.0, 4.1, 8, 6.2]}).unc.measure(a=1.2)
+    means = df.unc.type_a(paired=True).iloc[0]
+    assert (means.a.u, means.a.dof, means.b.dof) == approx((math.sqrt(5 / 12), 3, 3))
+    assert len(means.a.budget()) == 2
+
+
+def test_anova_keeps_stated_errors_that_exceed_the_scatter():
+    df = pd.DataFrame({"day": [1, 1, 1, 2, 2, 2], "x": [10, 10.1, 9.9, 10, 10.1, 10.05]})
+    assert df.unc.measure(x=2).unc.anova("x", "day").u[0] == approx(2 / math.sqrt(6))
+    assert df.unc.measure(x=0.01).unc.anova("x", "day").u[0] == approx(
+        df.unc.anova("x", "day").u[0]
+    )
+
+
+def test_two_routes_to_one_quantity_agree():
+    a = pu.measured(3.3, 0.1)
+    assert [pu.compare(b, a).gap for b in (a * 3 / 3, a * 0.1 * 10)] == [0, 0]
+    assert not pu.compare(a + 1e-9, a).compatible

@@ -111,3 +111,10 @@ def test_impossible_covariances_are_refused():
         pu.correlated([1, 2, 3], [[1, 0.8, 0.8], [0.8, 1, -0.8], [0.8, -0.8, 1]])
     with pytest.raises(ValueError, match="symmetric"):
         pu.correlated([1, 2], [[1, 0.5], [0.4, 1]])
+
+
+def test_one_shared_error_is_no_gain_and_offset_at_once():
+    meter = pu.digital(1, 2, 0.1, shared=True)
+    assert pu.correlation(*pu.measured([-1, -5], meter)) == approx(1)
+    with pytest.warns(pu.UncertaintyWarning, match="two components"):
+        pu.measured([-1, 5], meter)

@@ -127,3 +127,14 @@ def test_each_group_can_have_its_start():
     df = pd.DataFrame({"g": np.repeat([1, 2], 60), "x": x, "y": np.sin(np.repeat([2, 5], 60) * x)})
     fit = df.unc.fit("x", "y", "sin(w*x)", by="g", start={"w": pd.Series({2: 5.1, 1: 1.9})})
     assert fit["w"].unc.value.tolist() == approx([2, 5])
+
+
+def test_series_and_index_levels_are_matched_by_label(teams):
+    fit = teams.unc.fit("x", "y", by="team")
+    k = pd.Series([4, 3, 2, 1], pd.Index(list("dcba"), name="team"))
+    derived = fit.derive("r = k*slope", constants={"k": k})
+    assert derived.unc.value.tolist() == approx(fit["slope"].unc.value.to_numpy() * [1, 2, 3, 4])
+    y = pd.Series(5.0, list("abcd")).rename_axis("team")
+    assert fit.inverse(y, k).unc.u.tolist() == approx(fit.inverse(y, [1, 2, 3, 4]).unc.u.tolist())
+    indexed = fit.predict(teams.set_index("team", append=True))
+    assert indexed.unc.value.tolist() == approx(fit.predict(teams).unc.value.tolist())

@@ -215,3 +215,24 @@ def test_only_long_runs_show_progress(df, capsys, monkeypatch):
     monkeypatch.setattr(threads, "_SECONDS_BEFORE_PROGRESS", 0)
     drawn(df, "y = x", draws=8192)
     assert "Monte Carlo" in capsys.readouterr().err
+
+
+def test_an_excess_of_scatter_is_drawn_with_the_readings_degrees_of_freedom():
+    readings, own = [1.0, 2, 3, 4, 6, 5, 3, 4], 1.5
+    mean = pu.type_a(measured(readings, own))
+    excess = np.var(readings, ddof=1) - own**2
+    sim = pu.simulate("y = x", {"x": mean}, student=True, seed=0)
+    assert sim["y"].u == approx(math.sqrt((own**2 + excess * 7 / 5) / 8), rel=0.01)
+
+
+@pytest.mark.parametrize("method", ["first-order", "monte-carlo"])
+def test_a_reading_outside_the_domain_is_reported(method):
+    df = pd.DataFrame({"x": [np.nan, -0.1, 5]}).unc.measure(x=0.3)
+    with pytest.warns(pu.UncertaintyWarning, match="'y' is missing in row 1:"):
+        y = df.unc.propagate("y = sqrt(x); z = 2*y", method=method).y
+    assert y.isna().tolist() == [True, True, False]
+
+
+def test_a_result_does_not_capture_the_name_of_a_column():
+    with pytest.raises(ValueError, match="whole label"):
+        pd.DataFrame({"T (s)": [1.0]}).unc.propagate("T (ms) = 1000*T; f = 1/T")
