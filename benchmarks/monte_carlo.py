@@ -1,6 +1,7 @@
 """Monte Carlo beside a hand-written loop and astropy, with the error of u next to each time."""
 
 from functools import partial
+from time import perf_counter
 
 import numpy as np
 from astropy import uncertainty
@@ -57,12 +58,13 @@ def run(report):
 
     report.growth("Monte Carlo, adaptive", lambda n: partial(ours, measured(n), None), 50_000)
     rows = report.size(1_000_000)
-    df, peaks = measured(rows), []
-    time = seconds(lambda: peaks.append(peak_bytes(lambda: ours(df, None))), budget=0)[0]
+    work, started = partial(ours, measured(rows), None), perf_counter()
+    peak = peak_bytes(work)
+    time = perf_counter() - started
     row = {
         "Rows": f"{rows:,}",
         "Time": duration(time),
-        "Peak memory": f"{peaks[0] / 2**20:.0f} MiB",
+        "Peak memory": f"{peak / 2**20:.0f} MiB",
     }
-    row["< 1 GiB"] = report.require("Monte Carlo's memory", peaks[0] < 2**30)
+    row["< 1 GiB"] = report.require("Monte Carlo's memory", peak < 2**30)
     report.add("Adaptive Monte Carlo on a long frame", row)

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_uncert.core.arrays import Floats, Ints, has_missing, order_by, rank_within, spell
-from pandas_uncert.core.linear import group_terms, window_sums
+from pandas_uncert.core.linear import group_terms, window_terms
 from pandas_uncert.core.quantities import Quantities
 from pandas_uncert.core.terms import Term, merge, scaled, take
 
@@ -147,23 +147,23 @@ def accumulate(
     """One of `CUMULATIVE` within each group."""
     if not len(q):
         return q
-    every = spell(codes, len(q))
+    every = np.broadcast_to(codes, len(q))
 
     def total(values: Floats, how: str) -> Floats:
         if isinstance(codes, int):
-            return getattr(pd.Series(values), f"cum{how}")().to_numpy()
+            return getattr(pd.Series(values, copy=False), f"cum{how}")().to_numpy()
         return on_floats(values, f"cum{how}", every, size, skipna=True)
 
     def add(terms: list[Term]) -> list[Term]:
         high = np.arange(1, len(q) + 1)
         if isinstance(codes, int):
-            return list(window_sums(Quantities(q.value, terms), 0 * high, high).terms)
+            return window_terms(Quantities(q.value, terms), np.broadcast_to(0, len(q)), high)
         order = order_by(every + 1, size + 1)
         ordered = Quantities(np.where(every < 0, np.nan, q.value), terms).take(order)
-        sums = window_sums(ordered, high - 1 - rank_within(every[order]), high)
+        sums = window_terms(ordered, high - 1 - rank_within(every[order]), high)
         back = np.empty_like(order)
         back[order] = high - 1
-        return take(sums.terms, back)
+        return take(sums, back)
 
     with np.errstate(all="ignore"):
         if how == "cumsum":

@@ -93,6 +93,11 @@ def is_distinct(index: Index) -> bool:
         return isinstance(index, range)
     if (index[1:] > index[:-1]).all():
         return True
+    low = index.min()
+    if (span := index.max() - low + 1) <= 16 * len(index):
+        seen = np.zeros(span, dtype=bool)
+        seen[index - low] = True
+        return np.count_nonzero(seen) == len(index)
     ordered = np.sort(index)
     return bool((ordered[1:] != ordered[:-1]).all())
 
@@ -214,7 +219,11 @@ def range_sums(values: Floats, low: Ints, high: Ints) -> Floats:
     each range is added up from aligned blocks of 1, 2, 4, … values.
     """
     if not low.any():
-        return np.concatenate([[0.0], np.cumsum(values)])[high]
+        running = np.zeros(len(values) + 1)
+        np.cumsum(values, out=running[1:])
+        return running.take(high)
+    if (high - low).max() <= 1:
+        return np.where(low < high, values.take(low, mode="clip"), 0.0)
     result = np.zeros(len(low))
     active = np.flatnonzero(low < high)
     low, high, total = low[active], high[active], np.zeros(len(active))

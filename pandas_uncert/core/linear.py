@@ -13,6 +13,7 @@ from pandas_uncert.core.arrays import (
     Ints,
     changes,
     fill,
+    has_missing,
     is_distinct,
     pick,
     range_sums,
@@ -28,10 +29,12 @@ from pandas_uncert.core.terms import (
     Term,
     Terms,
     count_links,
+    count_stored,
     fresh,
     from_links,
     layers,
     merge,
+    scaled,
     spans_term,
     sums_term,
 )
@@ -148,18 +151,23 @@ def group_sums(
 
 def window_sums(q: Quantities, low: Ints, high: Ints) -> Quantities:
     """The sum of rows `low[k]` to `high[k]`, for each k. Missing rows count as zero."""
-    refuse_summaries(term.basis.pool for term in q.terms)
-    present = ~np.isnan(q.value)
-    terms = q.terms if present.all() else [term.times(present) for term in q.terms]
     with np.errstate(invalid="ignore", over="ignore"):
-        value = range_sums(np.where(present, q.value, 0.0), low, high)
+        value = range_sums(np.where(np.isnan(q.value), 0.0, q.value), low, high)
+    return Quantities(value, window_terms(q, low, high))
+
+
+def window_terms(q: Quantities, low: Ints, high: Ints) -> list[Term]:
+    """The terms of `window_sums`."""
+    refuse_summaries(term.basis.pool for term in q.terms)
+    terms = scaled(q.terms, ~np.isnan(q.value)) if has_missing(q.value) else q.terms
+    with np.errstate(invalid="ignore", over="ignore"):
         result = [part for term in terms for part in _window_term(term, len(q), low, high)]
-    return Quantities(value, merge(result, len(low)))
+    return merge(result, len(low))
 
 
 def _window_term(term: Term, count: int, low: Ints, high: Ints) -> list[Term]:
     basis, index = term.basis, term.index
-    coefficient, size, widths = fill(term.coefficient, count), len(low), high - low
+    coefficient, size = fill(term.coefficient, count), len(low)
     if isinstance(index, int):
         return [term.sized(range_sums(coefficient, low, high))]
     if isinstance(index, np.ndarray):
@@ -173,12 +181,12 @@ def _window_term(term: Term, count: int, low: Ints, high: Ints) -> list[Term]:
                 Term(basis, row, range_sums(np.where(index == row, coefficient, 0.0), low, high))
                 for row in read.tolist()
             ]
-    lengths = term.lengths(count)
-    heavy = lengths.sum() > 2 * (getattr(basis, "count", 0) + count)
-    if widths.sum() <= limits.FEW_LINKS or (heavy and widths.max() <= _FEW_TERMS):
-        codes, rows = runs(low, widths)
+    links = count_links([term], count)
+    heavy = links > 2 * count_stored([term], count)
+    if high.sum() - low.sum() <= limits.FEW_LINKS or (heavy and (high - low).max() <= _FEW_TERMS):
+        codes, rows = runs(low, high - low)
         return _group_term(term.take(rows), len(rows), codes, size)
-    limits.check_links(lengths.sum(), "A running sum of these rows")
+    limits.check_links(links, "A running sum of these rows")
 
     def add(finite: Floats) -> list[Term]:
         if isinstance(basis, Errors) and isinstance(index, range):

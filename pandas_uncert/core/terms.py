@@ -176,14 +176,17 @@ def spans_term(pool: Errors, errors: Index, weights: Floats, low: Ints, high: In
             "A running sum cannot hold uncertainties that differ by more than 150 orders of "
             "magnitude. Split the column where the magnitude changes."
         )
-    spans = Spans(pool, errors, np.ldexp(weights, -exponent), low, high, np.ones(len(low)))
+    ones = np.broadcast_to(1.0, len(low))
+    spans = Spans(pool, errors, np.ldexp(weights, -exponent), low, high, ones)
     if spans.distinct:
-        norm = np.sqrt(range_sums(spans.weights**2, low, high))
+        variance = range_sums(np.square(spans.weights, out=magnitude), low, high)
     else:
         every = np.arange(len(low))
-        norm = np.sqrt(np.maximum(sweep(spans, every, spans, every), 0))
-    spans.norm = np.where(norm == 0, 1.0, norm)
-    return Term(spans, range(len(low)), np.ldexp(norm, exponent))
+        variance = np.maximum(sweep(spans, every, spans, every), 0)
+    spans.norm = np.sqrt(variance, out=variance)
+    coefficient = np.ldexp(spans.norm, exponent)
+    spans.norm[spans.norm == 0] = 1
+    return Term(spans, range(len(low)), coefficient)
 
 
 def without_outsized(terms: Terms, size: int) -> list[Term] | None:

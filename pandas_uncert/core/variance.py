@@ -178,17 +178,22 @@ def _without_cancellation(terms: list[Term], size: int) -> Coefficient | None:
 
 def _piecewise(basis: Spans, terms: list[Term], size: int) -> Coefficient:
     """Spans of one basis have a constant total coefficient between their ends."""
-    index = np.array([spell(term.index, size) for term in terms])
-    factor = np.array([fill(term.coefficient, size) for term in terms]) / basis.norm[index]
-    low, high = basis.low[index], basis.high[index]
-    ends = np.sort(np.concatenate([low, high]), axis=0)
-    return hypot(
-        [
-            (factor * ((low <= start) & (stop <= high))).sum(axis=0)
-            * np.sqrt(range_sums(basis.weights**2, start, stop))
-            for start, stop in pairwise(ends)
-        ]
-    )
+    index = [spell(term.index, size) for term in terms]
+    factors = [term.coefficient / basis.norm[at] for term, at in zip(terms, index, strict=True)]
+    spans = [(basis.low[at], basis.high[at]) for at in index]
+    ends = [end for span in spans for end in span]
+    # A few long arrays: exchanging them in pairs is faster than sorting each row.
+    for i, j in combinations(range(len(ends)), 2):
+        if (ends[i] > ends[j]).any():
+            ends[i], ends[j] = np.minimum(ends[i], ends[j]), np.maximum(ends[i], ends[j])
+    parts: list[Coefficient] = [0.0]
+    squares = basis.weights**2
+    for start, stop in pairwise(ends):
+        if (start < stop).any():
+            inside = [(low <= start) & (stop <= high) for low, high in spans]
+            total = sum(map(np.multiply, factors, inside))
+            parts.append(total * np.sqrt(range_sums(squares, start, stop)))
+    return hypot(parts)
 
 
 def _orthogonalise(units: list[Term], size: int) -> Floats:

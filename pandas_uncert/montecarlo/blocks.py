@@ -79,18 +79,33 @@ def blocks(
         yield Block(dimensions, [engine.next(count) for engine in engines])
 
 
+class _Scratch:
+    """The same arrays for each tile: fresh memory costs more than the arithmetic in it."""
+
+    def __init__(self) -> None:
+        self._arrays: list[Floats] = []
+        self.used = 0
+
+    def empty(self, shape: tuple[int, ...]) -> Floats:
+        if self.used == len(self._arrays) or self._arrays[self.used].shape != shape:
+            self._arrays[self.used : self.used + 1] = [np.empty(shape)]
+        self.used += 1
+        return self._arrays[self.used - 1]
+
+
 class Evaluator:
-    """The formulas on some rows, for all the draws of a block."""
+    """The formulas on some rows, for all the draws of a block. A call overwrites the last one's."""
 
     def __init__(
         self,
         inputs: Sequence[Quantities],
         dimensions: Sequence[Dimension],
-        function: Callable[[list[Any]], list[Any]],
+        function: Callable[..., list[Any]],
         block: Block,
         rows: Ints,
     ) -> None:
         self.function, self.block, self.rows = function, block, rows
+        self._scratch = _Scratch()
         self.varying = [d for d, dimension in enumerate(dimensions) if dimension.varies]
         # For each input: the dimensions that reach it, and its value and weights in these rows.
         self.reach: list[list[int]] = []
@@ -122,15 +137,16 @@ class Evaluator:
         return {d: self.block.varying(d, self.rows[part]) for d in self.varying}
 
     def __call__(self, part: slice, varying: dict[int, Floats]) -> list[Any]:
-        drawn = []
+        drawn, empty, self._scratch.used = [], self._scratch.empty, 0
         for reach, weights, z, number in zip(
             self.reach, self.weights, self.common, self.numbers, strict=True
         ):
             if not reach:
                 drawn.append(weights[part] if number is None else number)
                 continue
-            x = weights[part, : len(z)] @ z
+            common = weights[part, : len(z)]
+            x = np.matmul(common, z, out=empty((len(common), self.block.count)))
             for column in range(len(z), 1 + len(reach)):
                 x += weights[part, column, None] * varying[reach[column - 1]]
             drawn.append(x)
-        return self.function(drawn)
+        return self.function(drawn, empty=empty)

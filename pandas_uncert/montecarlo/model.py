@@ -101,16 +101,29 @@ class Model:
         inputs: Sequence[Any],
         reduce: Callable[[str, Any], Any] | None = None,
         one_by_one: bool = False,
+        empty: Callable[[tuple[int, ...]], Any] = np.empty,
     ) -> list[Any]:
-        """Every line on arrays of rows × draws. `one_by_one` hands callables a draw at a time."""
+        """Every line on arrays of rows × draws, in arrays from `empty`.
+
+        `one_by_one` hands callables a draw at a time.
+        """
 
         def call(name: str, *arguments: Any) -> Any:
             if reduce is not None and name in REDUCTIONS:
                 return reduce(name, *arguments)
-            return formulas.on_floats(name, *arguments)
+            # Each step's result is read once, so the next one can take its place in the cache.
+            shape = np.broadcast(*arguments).shape
+            free = [a for a in arguments if steps.pop(id(a), None) is not None and a.shape == shape]
+            out = free[0] if free else empty(shape) if shape else None
+            result = formulas.on_floats(name, *arguments, out=out)
+            if result is out:
+                steps[id(result)] = result
+            return result
 
         known = list(inputs)
+        steps: dict[int, Any] = {}
         for line in self.lines:
+            steps.clear()
             arguments = line.arguments(known)
             if isinstance(line.body, Expression):
                 known.append(line.body.evaluate(arguments, call))

@@ -25,16 +25,16 @@ _FIRST_DRAWS, _MOST_DRAWS = 1 << 13, 1 << 23
 _MOST_WORK = 1 << 31
 # Floats in the arrays that a formula works on, which should stay in the cache.
 _TILE = 1 << 17
-_TILES_PER_TASK = 16
+_TILES_PER_TASK = 32
 
 
 class RowWise:
-    """Draws of `function(inputs)`, a list of results. Inputs of one row broadcast."""
+    """Draws of `function(inputs, empty=)`, a list of results. Inputs of one row broadcast."""
 
     def __init__(
         self,
         inputs: Sequence[Quantities],
-        function: Callable[[list[Any]], list[Any]],
+        function: Callable[..., list[Any]],
         values: Floats,
         settings: Settings,
         threads: bool = True,

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pandas_uncert.core.arrays import Floats, Ints, number_pairs
+from pandas_uncert.core.arrays import Floats, Ints, blocks, number_pairs
 from pandas_uncert.core.sources import DISTRIBUTIONS, Errors
 
 NORMAL, RECTANGULAR, TRIANGULAR, ARCSINE, POISSON = range(len(DISTRIBUTIONS))
@@ -19,6 +20,7 @@ SCRAMBLES, STANDARD_ERRORS, TOLERANCE = 8, 5.0, 0.005
 MAX_DRAWS = 2**30
 # Above this mean, a corrected and rounded normal draw matches the Poisson distribution.
 _LARGE_COUNT = 200.0
+_CELLS, _TAIL = 1 << 14, 2.6
 
 
 class Settings(NamedTuple):
@@ -104,6 +106,34 @@ class Laws(NamedTuple):
         return number_pairs(self.shape, np.unique(self.parameter, return_inverse=True)[1])
 
 
+@cache
+def _chords() -> tuple[Floats, Floats]:
+    """The intercept and slope of the normal quantile function in each cell; NaN in the tails."""
+    from scipy import special
+
+    edges = np.linspace(0, 1, _CELLS + 1)
+    z = special.ndtri(edges)
+    z[np.abs(z) > _TAIL] = np.nan
+    slope = np.diff(z) * _CELLS
+    return z[:-1] - slope * edges[:-1], slope
+
+
+def _normal(uniform: Floats) -> Floats:
+    """Normal quantiles to 1e-5, in a third of the time that exact ones take."""
+    from scipy import special
+
+    intercept, slope = _chords()
+    z, uniform = np.empty(uniform.shape), uniform.ravel()
+    for block in blocks(len(uniform)):
+        points, out = uniform[block], z.reshape(-1)[block]
+        cell = (points * _CELLS).astype(np.intp)
+        np.multiply(slope.take(cell, mode="clip"), points, out=out)
+        out += intercept.take(cell, mode="clip")
+        tails = np.flatnonzero(np.isnan(out))
+        out[tails] = special.ndtri(points[tails])
+    return z
+
+
 def standardise(uniform: Floats, shape: int, parameter: float) -> Floats:
     """The quantiles of a distribution of mean 0 and, Student's aside, variance 1."""
     from scipy import special
@@ -118,7 +148,7 @@ def standardise(uniform: Floats, shape: int, parameter: float) -> Floats:
     if shape == STUDENT:
         return special.stdtrit(parameter, uniform)
     if shape != POISSON or parameter == 0:
-        return special.ndtri(uniform)
+        return _normal(uniform)
     root = math.sqrt(parameter)
     if parameter > _LARGE_COUNT:
         z = special.ndtri(uniform)

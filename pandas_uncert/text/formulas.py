@@ -18,6 +18,7 @@ MAX_LINES = 1_000
 
 CONSTANTS = {"pi": math.pi, "π": math.pi, "e": math.e}
 # Down the rows.
+_POWERS = {2.0: np.square, 0.5: np.sqrt}
 REDUCTIONS = frozenset({"mean", "sum"})
 _ALIASES = {
     "abs": "absolute", "ln": "log", "pow": "power", "mod": "remainder", "min": "minimum",
@@ -89,17 +90,17 @@ def ufunc(name: str) -> np.ufunc:
     return getattr(np, name)
 
 
-def on_floats(name: str, *arguments: Any) -> Any:
-    """A step on plain floats whose first axis is the rows. A condition on NaN is NaN."""
+def on_floats(name: str, *arguments: Any, out: Any = None) -> Any:
+    """A step on plain floats. A condition on NaN is NaN. The result may be written to `out`."""
     if name == "where":
         condition, a, b = arguments
         return np.where(np.isnan(condition), np.nan, np.where(condition, a, b))
     if name in CONDITIONS:
         unknown = np.isnan(arguments[0]) | np.isnan(arguments[-1])
         return np.where(unknown, np.nan, ufunc(name)(*arguments))
-    if name == "power":
-        return np.asarray(arguments[0]) ** arguments[1]
-    return ufunc(name)(*arguments)
+    if name == "power" and np.ndim(arguments[1]) == 0 and float(arguments[1]) in _POWERS:
+        return _POWERS[float(arguments[1])](arguments[0], out=out)
+    return ufunc(name)(*arguments, out=out)
 
 
 def parse_lines(text: str) -> list[tuple[str, Expression]]:

@@ -10,7 +10,7 @@ from scipy import stats
 
 import pandas_uncert as pu
 from pandas_uncert import measured, normal
-from pandas_uncert.montecarlo import rowwise, threads
+from pandas_uncert.montecarlo import rowwise, sampling, threads
 
 
 def drawn(df, formulas, seed=0, **options):
@@ -236,3 +236,9 @@ def test_a_reading_outside_the_domain_is_reported(method):
 def test_a_result_does_not_capture_the_name_of_a_column():
     with pytest.raises(ValueError, match="whole label"):
         pd.DataFrame({"T (s)": [1.0]}).unc.propagate("T (ms) = 1000*T; f = 1/T")
+
+
+def test_tabulated_normal_quantiles():
+    points = np.linspace(1e-9, 1 - 1e-9, 200_001)
+    found = sampling.standardise(points, sampling.NORMAL, 0)
+    np.testing.assert_allclose(found, stats.norm.ppf(points), rtol=0, atol=1e-5)
