@@ -22,13 +22,15 @@ def main() -> int:
     if unknown := set(arguments.parts) - set(PARTS):
         parser.error(f"there is no part {', '.join(unknown)}; choose from {', '.join(PARTS)}")
     report = Report(arguments.quick)
-    for part in arguments.parts or PARTS:
-        print(f"Running {part}", file=sys.stderr)
-        importlib.import_module(f"benchmarks.{part}").run(report)
-    print(
-        f"{os.cpu_count()} cores ({platform.machine()}), Python {platform.python_version()}, "
-        f"NumPy {np.__version__}, pandas {pd.__version__}\n\n{report}"
-    )
+    try:
+        for part in arguments.parts or PARTS:
+            print(f"Running {part}", file=sys.stderr)
+            importlib.import_module(f"benchmarks.{part}").run(report)
+    finally:
+        print(
+            f"{os.cpu_count()} cores ({platform.machine()}), Python {platform.python_version()}, "
+            f"NumPy {np.__version__}, pandas {pd.__version__}\n\n{report}"
+        )
     if report.missed and not arguments.quick:
         print(f"Missed: {'; '.join(report.missed)}", file=sys.stderr)
         return 1

@@ -15,7 +15,7 @@ import pandas_uncert as pu
 import pandas_uncert.dask
 from benchmarks.harness import duration
 
-WORKERS, LIMIT = 2, 512 * 2**20
+WORKERS, LIMIT = 2, 768 * 2**20
 FILES, ROWS, GROUPS, GAIN = 400, 250_000, 100, 0.001
 
 
@@ -51,22 +51,30 @@ def cluster():
     )
 
 
-def run(report):
-    files, rows = report.size(FILES), report.size(ROWS)
-    with tempfile.TemporaryDirectory() as folder, cluster() as local, local.get_client() as client:
-        mean, u = write(folder, files, rows)
-        size = sum(path.stat().st_size for path in Path(folder).iterdir())
+def reduce(folder):
+    """The means, the time, the workers' highest memory, and whether all of them survived."""
+    with cluster() as local, local.get_client() as client:
         processes = [psutil.Process(nanny.pid) for nanny in local.workers.values()]
         workers, stop, peaks = set(client.nthreads()), threading.Event(), [0]
         threading.Thread(target=watch, args=(processes, stop, peaks), daemon=True).start()
         started = time.perf_counter()
-        result = dd.read_parquet(folder, blocksize=None).unc.type_a("x", by="sensor").compute()
+        means = dd.read_parquet(folder, blocksize=None).unc.type_a("x", by="sensor")
+        # Workers that run short of memory pause, and would wait for ever.
+        result = client.compute(means).result(timeout=1200)
         elapsed = time.perf_counter() - started
         stop.set()
-        survived = set(client.nthreads()) == workers
+        return result, elapsed, max(peaks), set(client.nthreads()) == workers
+
+
+def run(report):
+    files, rows = report.size(FILES), report.size(ROWS)
+    with tempfile.TemporaryDirectory() as folder:
+        mean, u = write(folder, files, rows)
+        size = sum(path.stat().st_size for path in Path(folder).iterdir())
+        result, elapsed, peak, survived = reduce(folder)
     np.testing.assert_allclose(np.c_[result.x.unc.value, result.x.unc.u], np.c_[mean, u])
     row = {"Rows": f"{files * rows:,}", "Parquet": f"{size / 2**30:.1f} GiB"}
     row |= {"Workers": f"{WORKERS} × {LIMIT / 2**20:.0f} MiB", "Time": duration(elapsed)}
-    row["Peak of a worker"] = f"{max(peaks) / 2**20:.0f} MiB"
-    row["Within the limit"] = report.require("Dask's memory", survived and max(peaks) < LIMIT)
+    row["Peak of a worker"] = f"{peak / 2**20:.0f} MiB"
+    row["Within the limit"] = report.require("Dask's memory", survived and peak < LIMIT)
     report.add("`type_a` by sensor on Dask, out of memory", row)

@@ -20,6 +20,7 @@ from pandas_uncert.core.arrays import (
     totals,
 )
 from pandas_uncert.core.bases import Links
+from pandas_uncert.core.cancellation import without_outsized
 from pandas_uncert.core.quantities import Quantities
 from pandas_uncert.core.sources import Errors, Kind, Source
 from pandas_uncert.core.terms import (
@@ -33,7 +34,6 @@ from pandas_uncert.core.terms import (
     fresh,
     pool_of,
     restrict,
-    without_outsized,
 )
 
 

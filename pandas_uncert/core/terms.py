@@ -30,8 +30,6 @@ from pandas_uncert.core.bases import Links, Spans, Sums, same_basis
 from pandas_uncert.core.overlap import Basis, sweep
 from pandas_uncert.core.sources import Errors, Kind, Source
 
-_OUTSIZED = 8
-
 
 class Term(NamedTuple):
     basis: Basis
@@ -187,32 +185,6 @@ def spans_term(pool: Errors, errors: Index, weights: Floats, low: Ints, high: In
     coefficient = np.ldexp(spans.norm, exponent)
     spans.norm[spans.norm == 0] = 1
     return Term(spans, range(len(low)), coefficient)
-
-
-def without_outsized(terms: Terms, size: int) -> list[Term] | None:
-    """The same terms, with each of the few errors that dwarf a long sum in a term of its own.
-
-    Where such an error cancels, it then leaves the digits of the rest. None if there is none.
-    """
-    result, changed = [], False
-    for term in terms:
-        if isinstance(term.basis, Errors) or term.basis.count <= 2 * _OUTSIZED:
-            result.append(term)
-            continue
-        sizes = np.abs(fill(term.basis.weights, term.basis.count))
-        limit = 100 * np.partition(sizes, -_OUTSIZED - 1)[-_OUTSIZED - 1]
-        if not 0 < limit < sizes.max():
-            result.append(term)
-            continue
-        spans, index, changed = term.basis.spans, spell(term.index, size), True
-        factor, large = term.coefficient / spans.norm[index], np.abs(spans.weights) > limit
-        for entry in np.flatnonzero(large).tolist():
-            inside = (spans.low[index] <= entry) & (entry < spans.high[index])
-            error = Term(spans.pool, pick(spans.errors, entry), factor * spans.weights[entry])
-            result.append(error.times(inside))
-        rest = spans_term(spans.pool, spans.errors, spans.weights * ~large, spans.low, spans.high)
-        result.append(rest.take(term.index).times(factor))
-    return merge(result, size) if changed else None
 
 
 def merge(terms: Iterable[Term], size: int) -> list[Term]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from itertools import combinations, pairwise
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -16,15 +16,12 @@ from pandas_uncert.core.arrays import (
     fill,
     hypot,
     matches,
-    number_pairs,
     number_tuples,
     part,
     pick,
-    range_sums,
-    spell,
-    totals,
 )
-from pandas_uncert.core.bases import Links, Spans, same_basis
+from pandas_uncert.core.bases import same_basis
+from pandas_uncert.core.cancellation import orthogonalise, piecewise, without_outsized
 from pandas_uncert.core.overlap import row_products
 from pandas_uncert.core.sources import Errors, refuse_summaries
 from pandas_uncert.core.terms import (
@@ -37,7 +34,6 @@ from pandas_uncert.core.terms import (
     expand_blocks,
     row_norms,
     take,
-    without_outsized,
 )
 
 # Where correlations cancel all but this share of the variance, summing variances loses digits.
@@ -66,6 +62,8 @@ def _of_overlapping(terms: list[Term], size: int) -> Coefficient:
     """The uncertainty of terms that may read the same errors in a row."""
     if size <= limits.FEW_LINKS and count_links(terms, size) <= limits.FEW_LINKS:
         return row_norms(expand(terms, size), size)
+    if len(terms) == 2 and (exact := piecewise(terms, size)) is not None:
+        return exact
     pairs = [
         (i, j, row_products(a.basis, a.index, b.basis, b.index, size))
         for (i, a), (j, b) in combinations(enumerate(terms), 2)
@@ -160,58 +158,19 @@ def _without_cancellation(terms: list[Term], size: int) -> Coefficient | None:
         )
     if (parted := without_outsized(terms, size)) is not None:
         return standard_uncertainty(parted, size)
-    basis = terms[0].basis
-    if isinstance(basis, Spans) and basis.distinct and all(t.basis is basis for t in terms):
-        return _piecewise(basis, terms, size)
+    if (exact := piecewise(terms, size)) is not None:
+        return exact
     pattern, first = number_tuples([term.index for term in terms], size)
     units = [term.take(first).sized(1.0) for term in terms]
     if count_links(units, len(first)) > budget:
         return None
-    triangle = _orthogonalise(units, len(first))
+    triangle = orthogonalise(units, len(first))
     return hypot(
         [
             sum(r[pattern] * t.coefficient for r, t in zip(row, terms, strict=True))
             for row in triangle
         ]
     )
-
-
-def _piecewise(basis: Spans, terms: list[Term], size: int) -> Coefficient:
-    """Spans of one basis have a constant total coefficient between their ends."""
-    index = [spell(term.index, size) for term in terms]
-    factors = [term.coefficient / basis.norm[at] for term, at in zip(terms, index, strict=True)]
-    spans = [(basis.low[at], basis.high[at]) for at in index]
-    ends = [end for span in spans for end in span]
-    # A few long arrays: exchanging them in pairs is faster than sorting each row.
-    for i, j in combinations(range(len(ends)), 2):
-        if (ends[i] > ends[j]).any():
-            ends[i], ends[j] = np.minimum(ends[i], ends[j]), np.maximum(ends[i], ends[j])
-    parts: list[Coefficient] = [0.0]
-    squares = basis.weights**2
-    for start, stop in pairwise(ends):
-        if (start < stop).any():
-            inside = [(low <= start) & (stop <= high) for low, high in spans]
-            total = sum(map(np.multiply, factors, inside))
-            parts.append(total * np.sqrt(range_sums(squares, start, stop)))
-    return hypot(parts)
-
-
-def _orthogonalise(units: list[Term], size: int) -> Floats:
-    """For each row, R of the QR factorisation of the terms (modified Gram–Schmidt)."""
-    parts = [term.expand(size) for term in units]
-    joined = Links.join(parts)
-    place, first = number_pairs(joined.rows, joined.errors)
-    rows = joined.rows[first]
-    places = np.split(place, np.cumsum([len(part.rows) for part in parts])[:-1])
-    vectors = [totals(at, p.weights, len(first), 0) for at, p in zip(places, parts, strict=True)]
-    triangle = np.zeros((len(units), len(units), size))
-    for i, vector in enumerate(vectors):
-        norm = triangle[i, i] = np.sqrt(totals(rows, vector * vector, size, 0))
-        vector /= np.where(norm == 0, 1.0, norm)[rows]
-        for j in range(i + 1, len(units)):
-            triangle[i, j] = totals(rows, vector * vectors[j], size, 0)
-            vectors[j] -= triangle[i, j][rows] * vector
-    return triangle
 
 
 def _divided(terms: Terms, u: Coefficient) -> list[Term]:
