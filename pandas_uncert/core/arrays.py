@@ -223,7 +223,14 @@ def range_sums(values: Floats, low: Ints, high: Ints) -> Floats:
         np.cumsum(values, out=running[1:])
         return running.take(high)
     if (high - low).max() <= 1:
-        return np.where(low < high, values.take(low, mode="clip"), 0.0)
+        return np.where(low < high, np.append(values, 0.0).take(low), 0.0)
+    if len(low) > 4 * BLOCK:
+        # Moving windows read few values for each block of rows, and those stay in the cache.
+        near = [(block, low[block].min(), high[block].max()) for block in blocks(len(low))]
+        if all(last - first <= 4 * BLOCK for _, first, last in near):
+            return np.concatenate(
+                [range_sums(values[a:b], low[rows] - a, high[rows] - a) for rows, a, b in near]
+            )
     result = np.zeros(len(low))
     active = np.flatnonzero(low < high)
     low, high, total = low[active], high[active], np.zeros(len(active))

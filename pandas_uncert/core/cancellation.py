@@ -53,7 +53,7 @@ def without_outsized(terms: Terms, size: int) -> list[Term] | None:
 
 
 def piecewise(terms: list[Term], size: int) -> Floats | None:
-    """u of spans of one basis, whose total coefficient is constant between their ends; else None."""
+    """u of spans of one basis, or else None. Between their ends, their sum has one coefficient."""
     basis = terms[0].basis
     if (
         not isinstance(basis, Spans)
