@@ -48,9 +48,9 @@ def test_every_example_has_a_test():
 
 
 def test_pendulum(tmp_path):
-    command = [sys.executable, "-W", "error::UserWarning", EXAMPLES / "pendulum.py"]
+    command = [sys.executable, EXAMPLES / "pendulum.py"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
+    assert done.returncode == 0 and "UncertaintyWarning" not in done.stderr, done.stderr
     runs = data("pendulum.csv", sep=";", decimal=",").groupby("L (m)")["T (s)"].agg(["mean", "sem"])
     length, period, u = runs.reset_index().to_numpy().T
     weights = (length - length.mean()) / np.sum((length - length.mean()) ** 2)

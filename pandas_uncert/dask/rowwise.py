@@ -32,7 +32,7 @@ from pandas_uncert.text.formulas import Expression
 _PROBED = 32
 # For each such partition, the positions of the rows that it lends, and those rows.
 Lent = dict[int, tuple[Any, pd.DataFrame]]
-_NUDGES = np.array([1 + 1e-7, 1 + 3e-7, 1 + 2e-7])
+_NUDGES = np.array([1e-7, 4e-7, 3e-7])
 _BY_MEAN = "Compute it first, as in ddf.x.mean().compute(), and pass it in constants=."
 
 
@@ -153,10 +153,12 @@ def _refuse_mixing(model: Model) -> None:
     if all(isinstance(line.body, Expression) for line in model.lines) or not model.size:
         return
     # Rows that are alike would hide a mean, so some are added that differ a little.
-    values = [
-        np.append(q.value, [] if scalar else q.value[0] * _NUDGES + _NUDGES - 1)[:, None]
-        for q, scalar in zip(model.inputs, model.scalar, strict=False)
-    ]
+    values = []
+    for q, scalar in zip(model.inputs, model.scalar, strict=False):
+        # Exact whole numbers may be keys that the callable looks up.
+        nudges = _NUDGES * bool(q.terms or q.value[0] % 1)
+        added = [] if scalar else q.value[0] + (1 + abs(q.value[0])) * nudges
+        values.append(np.append(q.value, added)[:, None])
     with one_warning() as messages, np.errstate(all="ignore"):
         together = model.on_floats(values)
         for rows in (slice(1), slice(-1, None)):

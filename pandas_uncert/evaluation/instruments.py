@@ -4,41 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from pandas_uncert.core.arrays import Ints, Mask, number_pairs, rank_within, sort_pairs, spell
+from pandas_uncert.core.arrays import Ints, rank_within, sort_pairs
 from pandas_uncert.core.bases import Links
-from pandas_uncert.core.ownership import split_own
 from pandas_uncert.core.sources import NUMBER_MASK, SLOT_SHIFT, Errors, Source, derived_uuid
-from pandas_uncert.core.terms import Term, Terms, layers, pool_of, restrict
-
-
-def split_instruments(terms: Terms, codes: Ints) -> tuple[Terms, Terms, Terms]:
-    """The rows' errors from an instrument, their other own errors, and the shared ones."""
-    size, reread = len(codes), []
-    own, shared = split_own(terms, codes)
-    if any(map(_is_reading, pool_of(shared).sources)):
-        # Rows that were filled in or repeated share errors, which are still the instrument's.
-        rest = restrict(terms, lambda source: not _is_reading(source), size)
-        for term in restrict(terms, _is_reading, size):
-            if (rows := _among_several(term, codes)).any():
-                reread.append(term.times(rows))
-            rest.append(term.times(~rows) if rows.any() else term)
-        if reread:
-            own, shared = split_own(rest, codes)
-    instrument = restrict(own, lambda source: source.kind.repeats, size)
-    return instrument + reread, restrict(own, lambda source: not source.kind.repeats, size), shared
-
-
-def _is_reading(source: Source) -> bool:
-    return source.kind.repeats and not source.kind.shared
-
-
-def _among_several(term: Term, codes: Ints) -> Mask:
-    """The rows of the groups that read more than one error through this term."""
-    read = (codes >= 0) & (term.coefficient != 0)
-    if term.factored or not read.any():
-        return np.zeros(len(codes), dtype=bool)
-    _, first = number_pairs(codes[read], spell(term.index, len(codes))[read])
-    return read & (np.bincount(codes[read][first], minlength=codes.max() + 1)[codes] > 1)
+from pandas_uncert.core.terms import Term, Terms, layers, pool_of
 
 
 def added_up(terms: Terms, codes: Ints) -> Links:

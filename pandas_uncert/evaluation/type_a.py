@@ -22,13 +22,13 @@ from pandas_uncert.core.arrays import (
 )
 from pandas_uncert.core.budget import degrees_of_freedom
 from pandas_uncert.core.linear import group_terms
-from pandas_uncert.core.ownership import is_linked
+from pandas_uncert.core.ownership import is_linked, split_own
 from pandas_uncert.core.quantities import Quantities
 from pandas_uncert.core.sources import Kind, new_uuid
-from pandas_uncert.core.terms import Term, Terms, fresh, merge, scaled
+from pandas_uncert.core.terms import Term, Terms, fresh, merge, restrict, scaled
 from pandas_uncert.core.variance import correlation, standard_uncertainty
 from pandas_uncert.core.warning import one_warning, warn
-from pandas_uncert.evaluation.instruments import repeated, split_instruments
+from pandas_uncert.evaluation.instruments import repeated
 from pandas_uncert.evaluation.scatter import Scatter, observe
 
 
@@ -115,7 +115,9 @@ def stated_errors(q: Quantities, codes: Ints, n: Ints) -> tuple[Stated, Terms]:
     if not q.terms:
         return Stated(), ()
     rows, size, per_reading = len(q), len(n), 1 / np.maximum(n, 1)
-    instrument, own, shared = split_instruments(q.terms, codes)
+    own, shared = split_own(q.terms, codes)
+    instrument = restrict(own, lambda source: source.kind.repeats, rows)
+    own = restrict(own, lambda source: not source.kind.repeats, rows)
     explained = _typical_u(own, codes, n)
     if linked := [term for term in shared if is_linked(term, rows)]:
         # Rows that are only partly correlated scatter by what they do not have in common.
@@ -219,30 +221,12 @@ def _finish(
             new.append(
                 [unit.sized(factors[:, i, j]).times(u) for j, unit in enumerate(units[: i + 1])]
             )
-        for terms, u, wanted, (_, known) in zip(new, sizes, dofs, parts.values(), strict=True):
-            if (wanted < dof).any():
-                terms.append(_missing_dof(u, known, wanted, dof, n, label))
     results = {}
     for (label, (seen, known)), terms in zip(parts.items(), new, strict=True):
         _warn_if_identical(label, seen, known, groups)
         terms = [*terms, *known.repeated, *known.shared, *(() if stated == "ignore" else known.own)]
         results[label] = Quantities(seen.mean, merge(terms, size)), seen
     return results
-
-
-def _missing_dof(
-    u: Floats, known: Stated, wanted: Floats, dof: Floats, n: Ints, label: str
-) -> Term:
-    """Paired errors have one dof. One of no size, and next to no dof, gives a column its `wanted`.
-
-    It weighs at most as three of the column's own errors, which stay where paired ones cancel.
-    """
-    own = standard_uncertainty(known.own, len(u))
-    with np.errstate(all="ignore"):
-        weight = np.minimum((u / own) ** 4 * (1 / wanted - 1 / dof), 3 / np.maximum(n - 1, 1))
-        needed = weight > 0
-        size = np.where(needed, own * 1e-9, 0.0)
-        return _new_errors(size, np.where(needed, 1e-36 / weight, 1.0), n, label)
 
 
 def _new_errors(

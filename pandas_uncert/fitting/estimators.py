@@ -9,7 +9,6 @@ import numpy as np
 
 from pandas_uncert.core.arrays import Floats, Ints, Mask
 from pandas_uncert.core.budget import degrees_of_freedom
-from pandas_uncert.core.ownership import is_linked
 from pandas_uncert.core.quantities import Quantities
 from pandas_uncert.core.terms import Terms
 from pandas_uncert.fitting import covariance
@@ -67,8 +66,7 @@ def choose(points: Points, estimator: str, u_from: str) -> Plan:
         chosen = np.full(segments.size, ESTIMATORS.index(estimator))
     scatter = np.full(segments.size, u_from == "scatter")
     if u_from == "auto" and estimator != "gls":
-        # Errors that overlap from row to row, as in a running sum, already state the scatter.
-        scatter = ~y_stated & (not any(is_linked(term, segments.rows) for term in points.y.shared))
+        scatter = ~y_stated
     return Plan(chosen, scatter, y_stated, x_stated, noisy)
 
 

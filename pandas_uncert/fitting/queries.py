@@ -126,6 +126,8 @@ class Queries(NamedTuple):
         rows = rows[np.argsort(groups[rows], kind="stable")]
         both = isinstance(repeats, pd.Series) and isinstance(asked.template, pd.Series)
         if both and not repeats.index.equals(asked.template.index):
+            if not asked.template.index.isin(repeats.index).all():
+                raise ValueError("repeats lacks a point's label. Set its index, or pass a list.")
             repeats = repeats.reindex(asked.template.index)
         counts = _repeats(repeats, len(groups))
         result = Quantities(np.zeros(0))

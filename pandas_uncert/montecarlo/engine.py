@@ -200,7 +200,9 @@ def probe_rows(model: Model, settings: Settings) -> Ints:
         values = np.array([np.broadcast_to(y, (model.size, 1))[:, 0] for y in results])
         rows = np.flatnonzero(np.isfinite(values).any(axis=0))
         if len(rows) > 1:
-            rows = RowWise(model.inputs, model.on_floats, values, settings).remainders(rows).probes
+            path = RowWise(model.inputs, model.on_floats, values, settings)
+            known = rows[~path.unknown[:, rows].any(axis=0)]
+            rows = path.remainders(known if len(known) else rows).probes
         messages.clear()
     return rows
 

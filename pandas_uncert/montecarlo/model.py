@@ -283,6 +283,11 @@ def is_scalar_line(line: Line, scalar: Sequence[bool]) -> bool:
 
 def _read_input(name: str, data: Any, df: pd.DataFrame) -> Quantities:
     if isinstance(data, pd.Series) and not data.index.equals(df.index):
+        if len(df) and not df.index.isin(data.index).any():
+            raise ValueError(
+                f"The input {name!r} is matched by its index, which has none of the labels "
+                f"{listing(df.index[:5])}. Set its index, or pass its .array."
+            )
         data = data.reindex(df.index)
     q = read(data, f"The input {name!r}")
     if not is_scalar(data) and len(q) != len(df):

@@ -74,13 +74,13 @@ class SharedRemainders:
             self.functions(block)
         self.count = sum(len(level.mix) for level in self.levels if level.mix is not None)
 
-    def report(self, own_share: float) -> None:
-        """`own_share` is the most that any row's own remainder is of its variance."""
+    def report(self, bent: Sequence[Sequence[int]]) -> None:
+        """`bent` lists the inputs of each result that has a notable remainder of its rows' own."""
         if self._incomplete:
             cause = "shared errors in too many different ways"
             if self.settings.run is not None:
                 cause += ", or in ways that the sampled partitions do not show"
-        elif own_share > _NOTABLE and self.size > 1 and _links_rows(self.dimensions, self.size):
+        elif self.size > 1 and any(map(self._links_rows, bent)):
             cause = "errors that link its rows, as those of a running sum do"
         else:
             return
@@ -89,6 +89,16 @@ class SharedRemainders:
             "correlations between rows are too weak: take a mean or a sum inside the formula, as "
             "in m = mean(...), on a pandas frame."
         )
+
+    def _links_rows(self, inputs: Sequence[int]) -> bool:
+        """Whether these correlate rows in a way that no shared dimension stands for."""
+        terms = [
+            dimension.unit[0]
+            for d, dimension in enumerate(self.dimensions)
+            if dimension.unit and d not in self.shared and dimension.weights.keys() & inputs
+        ]
+        linked = any(is_linked(term, self.size) for term in terms)
+        return linked or bool(entangled(terms, np.zeros(self.size, dtype=np.int64), 1).any())
 
     def _add_probes(self, block: Block, level: Level, rows: Ints) -> None:
         """Greedily, the row whose remainder the probes so far explain least."""
@@ -101,12 +111,13 @@ class SharedRemainders:
             while len(left):
                 unexplained = np.sqrt(np.einsum("ij,ij->i", left, left) / block.count)
                 worst = np.argmax(unexplained * size / whole * (unexplained > _NEGLIGIBLE))
-                share, count = unexplained[worst] * size[worst] / whole[worst], len(known)
+                share = unexplained[worst] * size[worst] / whole[worst]
+                count = len(known) - len(straight)
                 # The last places are kept for rows that matter.
                 crowded = count > _MOST_FUNCTIONS // 2
                 if not (unexplained[worst] > _NEGLIGIBLE and share > (0.02 if crowded else 1e-5)):
                     break
-                if count > _MOST_FUNCTIONS or (number >= 0 and self.settings.run is not None):
+                if count >= _MOST_FUNCTIONS or (number >= 0 and self.settings.run is not None):
                     self._incomplete |= bool(share > _NOTABLE)
                     break
                 new = left[worst] / unexplained[worst]
@@ -200,8 +211,10 @@ class SharedRemainders:
     def _principal(self, results: Floats, known: Floats) -> Floats:
         """The combinations of probe results that span what `known` leaves unexplained."""
         left, size, whole = _remainders(results, known)
-        # A result that one draw dominates, far out on a peak's wing, would swamp the others.
+        # A result that one draw dominates, far out on a peak's wing, would swamp the larger ones.
         wild = np.abs(left).max(axis=1) ** 2 > 0.2 * left.shape[1]
+        tame = (size * ~wild).reshape(len(self.probes), -1).max(axis=0)
+        wild &= size < _NOTABLE * np.tile(tame, len(self.probes))
         left[wild], size[wild] = 0, 0
         values, vectors = np.linalg.eigh(left @ left.T / left.shape[1])
         most = _MOST_FUNCTIONS
@@ -225,14 +238,6 @@ def _is_shared(dimension: Dimension, rows: Ints) -> bool:
         else False
     )
     return np.sum(reached) > 1 and not is_distinct(pick(dimension.index, rows[reached]))
-
-
-def _links_rows(dimensions: Sequence[Dimension], size: int) -> bool:
-    """Whether rows are correlated in a way that no shared dimension stands for, as in cumsum."""
-    terms = [dimension.unit[0] for dimension in dimensions if dimension.unit]
-    return any(is_linked(term, size) for term in terms) or bool(
-        entangled(terms, np.zeros(size, dtype=np.int64), 1).any()
-    )
 
 
 def _centred(results: Floats) -> Floats:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,8 @@ _MOST_WORK = 1 << 31
 # Floats in the arrays that a formula works on, which should stay in the cache.
 _TILE = 1 << 17
 _TILES_PER_TASK = 32
+# As a share of a row's variance.
+_NOTABLE_REMAINDER = 0.1
 
 
 class RowWise:
@@ -92,7 +95,7 @@ class RowWise:
             if self.scrambles == 1 or draws > _MOST_DRAWS or draws * len(rows) > budget:
                 break
         own = np.square(coefficients[:, -self.results :]).sum(axis=1)
-        shared.report(np.nanmax(own, initial=0))
+        shared.report(list(compress(reads, (own > _NOTABLE_REMAINDER).any(axis=1))))
         label = ", ".join(map(str, names)) + " (nonlinear)"
         units = [dimension.unit for dimension in self.dimensions]
         units += [[term] for term in shared.units(Kind(label=label, shared=True))]

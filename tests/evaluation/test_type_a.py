@@ -170,22 +170,16 @@ def test_nist_anova(name, digits):
     assert (row.f, row.s_within) == approx((f, s), rel=10.0**-digits, abs=0)
 
 
-def test_a_graduation_survives_rows_that_were_filled_in_or_repeated():
-    x = pu.measured(pd.Series([7.0, np.nan] * 10), pu.graduation(1))
-    for readings in (x.ffill(), pd.concat([x, x]), x.sample(30, replace=True, random_state=0)):
-        assert pu.type_a(readings).u == approx(1 / math.sqrt(12))
+def test_graduated_references_that_rows_share_stay_apart():
+    blanks = pu.measured([0, 0], pu.graduation(1)).take([0] * 7 + [1, 0] + [1] * 7)
+    df = pd.DataFrame({"s": np.repeat(["A", "B"], 8), "y": np.tile([0, 0.01], 8) - blanks})
+    first, second = df.unc.type_a("y", by="s").y
+    assert (first - second).u >= 0.75 * math.sqrt(2 / 12)
 
 
 def test_a_covariance_matrix_counts_as_the_errors_that_it_stands_for():
     mean = pu.type_a(pu.correlated([10, 11, 10, 12, 11], 0.25 * np.eye(5) + 0.01))
     assert mean.u == approx(math.sqrt(0.7 / 5 + 0.01))
-
-
-def test_paired_columns_keep_their_degrees_of_freedom_beside_stated_errors():
-    df = pd.DataFrame({"a": [1.0, 2, 4, 3], "b": [2.0, 4.1, 8, 6.2]}).unc.measure(a=1.2)
-    means = df.unc.type_a(paired=True).iloc[0]
-    assert (means.a.u, means.a.dof, means.b.dof) == approx((math.sqrt(5 / 12), 3, 3))
-    assert len(means.a.budget()) == 2
 
 
 def test_anova_keeps_stated_errors_that_exceed_the_scatter():

@@ -47,11 +47,13 @@ def test_scatter_of_a_plain_y_leaves_the_origin_of_x_as_stated():
     assert df.assign(x=t - t[0]).unc.fit("x", "y")["intercept"].u == approx(expected)
 
 
-def test_a_covariance_matrix_states_the_scatter():
+def test_a_covariance_matrix_is_shared_and_calls_for_gls():
     x = np.arange(10.0)
     y = pu.correlated(2 * x + np.resize([0.2, -0.2], 10), 0.04 * np.eye(10) + 0.01)
-    fit = pd.DataFrame({"x": x, "y": y}).unc.fit("x", "y")
-    assert (fit["slope"].u, fit.quality().u_from[0]) == (approx(0.2 / np.sqrt(82.5)), "stated")
+    df = pd.DataFrame({"x": x, "y": y})
+    with pytest.warns(pu.UncertaintyWarning, match="a second time.*gls"):
+        df.unc.fit("x", "y")
+    assert df.unc.fit("x", "y", estimator="gls")["slope"].u == approx(0.2 / np.sqrt(82.5))
 
 
 def test_weights_from_small_counts_are_warned_of():

@@ -34,6 +34,22 @@ def test_in_a_few_rows_among_many(formula, x, u):
     assert y[51:57].mean().u == approx(u, rel=0.02)
 
 
+@pytest.mark.filterwarnings("ignore:The u of")
+@pytest.mark.parametrize("formula", ["y = x*a^4", "y = x*exp(a)", "y = x*maximum(a - 2.5, 0)"])
+def test_with_a_heavy_tail(formula):
+    df, options = pd.DataFrame({"x": [10.0] * 9}), {"constants": {"a": pu.measured(0, 1)}}
+    for seed in range(16):
+        y = df.unc.propagate(formula, method="monte-carlo", draws=2**15, seed=seed, **options).y
+        assert y.mean().u == approx(y[0].u, rel=0.01)
+
+
+def test_many_shared_errors_and_unrelated_links_are_no_cause_for_a_warning():
+    df = pd.DataFrame({"x": np.linspace(1, 5, 60), "a": 0.0}).unc.measure(x=pu.graduation(1), a=1)
+    df = df.assign(v=df.x - df.x.mean(), total=df.x.cumsum())
+    drawn(df, "y = (10 + v)^2", draws=4096)
+    assert drawn(df, "z = 2*total; y = a^2").mean().u == approx(math.sqrt(2 / 60), rel=0.01)
+
+
 def test_in_another_way_in_each_row():
     t = np.linspace(0, 10, 200)
     y = drawn(pd.DataFrame({"t": t}), "y = cos(t*w)", constants={"w": pu.measured(0, 1)})
