@@ -147,3 +147,21 @@ class SeriesAccessor(Properties, SeriesPlots):
         [1.00 ± 0.28, 2.00 ± 0.14, 3.00 ± 0.28]
         """
         return calculus.gradient(self._series, x)
+
+    def corr(self, other: pd.Series, **options: Any) -> float:
+        """`Series.corr` of the values. For the correlation of errors, use `pu.correlation`.
+
+        >>> import pandas as pd, pandas_uncert as pu
+        >>> round(pu.measured(pd.Series([1, 2, 3]), 0.3).unc.corr(pd.Series([2, 1, 3])), 6)
+        0.5
+        """
+        return float(self.value.corr(SeriesAccessor(other).value, **options))
+
+    def cov(self, other: pd.Series, **options: Any) -> float:
+        """`Series.cov` of the values. For the covariance of errors, use `pu.covariance`.
+
+        >>> import pandas as pd, pandas_uncert as pu
+        >>> pu.measured(pd.Series([1, 2, 3]), 0.3).unc.cov(pd.Series([2, 1, 3]))
+        0.5
+        """
+        return float(self.value.cov(SeriesAccessor(other).value, **options))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from copy import copy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -120,6 +121,9 @@ def _bins(df: pd.DataFrame, by: Any) -> tuple[pd.Index, np.ndarray]:
 
 
 def _resolve(df: pd.DataFrame, key: Any) -> Any:
+    if isinstance(key, pd.Grouper) and key.key is not None:
+        key = copy(key)
+        key.key = _resolve(df, key.key)
     if not (pd.api.types.is_scalar(key) or isinstance(key, tuple)):
         return key
     if key in df.index.names and not matching(df.columns, key):

@@ -6,6 +6,7 @@ import difflib
 import re
 from collections.abc import Hashable, Iterable
 from typing import Any
+from unicodedata import normalize
 
 import pandas as pd
 
@@ -28,6 +29,9 @@ def matching(labels: Iterable[Hashable], name: Any) -> list[Hashable]:
         return exact
     # u(x) is another quantity than u, so a unit with no space before it is the last resort.
     found = [label for label in labels if split_unit(label)[0] == name]
+    if not found and not name.isascii():
+        # Python turns the micro sign in a keyword or a parameter into the Greek letter.
+        return [label for label in labels if normalize("NFKC", str(split_unit(label)[0])) == name]
     return [label for label in found if str(label)[len(name)] != "("] or found
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from functools import partial
 from typing import Any, Self
 
@@ -64,6 +65,10 @@ class Uncertain(Operators):
     def __repr__(self) -> str:
         return format_quantity(*self._pair())
 
+    def __str__(self) -> str:
+        # On an object column, to_csv calls this just as print does, and has no other hook.
+        return exact_text(*self._pair()) if _caller() == "pandas.io.formats.csvs" else repr(self)
+
     def __format__(self, spec: str) -> str:
         return format_with_spec(*self._pair(), spec)
 
@@ -118,7 +123,14 @@ class Unrounded(Uncertain):
     __slots__ = ()
 
     def __str__(self) -> str:
-        return exact_text(*self._pair())
+        shown = _caller() == "pandas.io.formats.printing"
+        return repr(self) if shown else exact_text(*self._pair())
+
+
+def _caller() -> str | None:
+    """The module that asked for a scalar's `str`."""
+    method = sys._getframe(1)
+    return method.f_back.f_globals.get("__name__") if method.f_back else None
 
 
 _WRAPPERS[True] = Uncertain._of

@@ -137,18 +137,6 @@ def _group_spans(basis: Spans, links: Links, size: int) -> list[Term]:
     return [core, *from_links(basis.pool, edges.merged(), size)]
 
 
-def group_sums(
-    q: Quantities, codes: int | Ints, size: int, weights: Coefficient = 1.0
-) -> Quantities:
-    """Weighted sums by code. Code -1 leaves a row out; a missing row makes its sum missing."""
-    terms = group_terms(q.terms, len(q), codes, size, weights)
-    with np.errstate(invalid="ignore", over="ignore"):
-        values = q.value * weights if isinstance(weights, np.ndarray) or weights != 1 else q.value
-        if isinstance(codes, int):
-            return Quantities(totals(0, values, 1, len(q)), terms)
-        return Quantities(totals(codes + 1, values, size + 1, len(q))[1:], terms)
-
-
 def window_sums(q: Quantities, low: Ints, high: Ints) -> Quantities:
     """The sum of rows `low[k]` to `high[k]`, for each k. Missing rows count as zero."""
     with np.errstate(invalid="ignore", over="ignore"):

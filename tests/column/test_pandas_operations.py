@@ -357,3 +357,11 @@ def test_gradient_refuses_repeated_x():
 def test_empty_and_single_rows(df, rows, name):
     result, expected = OPERATIONS[name](df[:rows]), OPERATIONS[name](frame(X, Y)[:rows])
     np.testing.assert_allclose(cells(result).unc.value, floats(expected))
+
+
+def test_an_object_column_is_written_whole_and_shown_rounded():
+    x = pu.measured(9.560887123456789, 0.471856123456789)
+    objects = pd.DataFrame({"name": ["a"]}).assign(x=x)
+    assert "9.560887123456789 ± 0.471856123456789" in objects.to_csv()
+    assert str(x) == "9.56 ± 0.47"
+    assert "9.56 ± 0.47" in repr(objects.astype({"x": "uncertain"}).T)

@@ -194,3 +194,9 @@ def test_two_routes_to_one_quantity_agree():
     a = pu.measured(3.3, 0.1)
     assert [pu.compare(b, a).gap for b in (a * 3 / 3, a * 0.1 * 10)] == [0, 0]
     assert not pu.compare(a + 1e-9, a).compatible
+
+
+def test_labels_in_a_grouper_and_in_a_keyword():
+    df = pd.DataFrame({"L (m)": [1, 1, 2, 2], "\u00b5 (Pa s)": [1, 2, 4, 6.0]})
+    means = df.unc.measure(µ=2).unc.type_a(by=pd.Grouper(key="L"))
+    assert means.iloc[:, 1].unc.u.tolist() == approx([math.sqrt(2)] * 2)
