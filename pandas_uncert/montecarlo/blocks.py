@@ -119,6 +119,7 @@ class Evaluator:
                 weights[:, column] = pick(dimensions[d].weights[position], rows)
             self.reach.append(reach)
             self.weights.append(weights)
+        self._spare = {position for position, reach in enumerate(self.reach) if reach}
         self.common = [
             block.z[[0, *(1 + d for d in reach if d not in self.varying)]] for reach in self.reach
         ]
@@ -149,4 +150,4 @@ class Evaluator:
             for column in range(len(z), 1 + len(reach)):
                 x += weights[part, column, None] * varying[reach[column - 1]]
             drawn.append(x)
-        return self.function(drawn, empty=empty)
+        return self.function(drawn, empty=empty, spare=self._spare)

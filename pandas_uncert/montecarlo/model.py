@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -59,6 +61,17 @@ class Model:
             isinstance(line.body, Expression) and line.body.mixes_rows for line in self.lines
         )
 
+    @cached_property
+    def _read_once(self) -> set[int]:
+        """The inputs that one step of one text formula reads, and nothing else does."""
+        counts = Counter[int]()
+        for line in self.lines:
+            names = 2 * list(line.reads)
+            if isinstance(line.body, Expression):
+                names = [str(step.what) for step in line.body.steps if not step.arguments]
+            counts.update(line.reads[name] for name in names if name in line.reads)
+        return {p for p, count in counts.items() if count == 1 and p < len(self.inputs)}
+
     def rows_of(self, position: int) -> int:
         return 1 if self.scalar[position] else self.size
 
@@ -102,10 +115,11 @@ class Model:
         reduce: Callable[[str, Any], Any] | None = None,
         one_by_one: bool = False,
         empty: Callable[[tuple[int, ...]], Any] = np.empty,
+        spare: Iterable[int] = (),
     ) -> list[Any]:
         """Every line on arrays of rows × draws, in arrays from `empty`.
 
-        `one_by_one` hands callables a draw at a time.
+        `one_by_one` hands callables a draw at a time. Inputs in `spare` may be overwritten.
         """
 
         def call(name: str, *arguments: Any) -> Any:
@@ -113,20 +127,20 @@ class Model:
                 return reduce(name, *arguments)
             # Each step's result is read once, so the next one can take its place in the cache.
             shape = np.broadcast(*arguments).shape
-            free = [a for a in arguments if steps.pop(id(a), None) is not None and a.shape == shape]
+            free = [a for a in arguments if unread.pop(id(a), None) is a and a.shape == shape]
             out = free[0] if free else empty(shape) if shape else None
             result = formulas.on_floats(name, *arguments, out=out)
             if result is out:
-                steps[id(result)] = result
+                unread[id(result)] = result
             return result
 
         known = list(inputs)
-        steps: dict[int, Any] = {}
+        unread = {id(inputs[p]): inputs[p] for p in self._read_once.intersection(spare)}
         for line in self.lines:
-            steps.clear()
             arguments = line.arguments(known)
             if isinstance(line.body, Expression):
                 known.append(line.body.evaluate(arguments, call))
+                unread.pop(id(known[-1]), None)
             else:
                 known.append(_call_on_floats(line, arguments, one_by_one))
         return known[len(inputs) :]

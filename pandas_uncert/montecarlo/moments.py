@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ from pandas_uncert.core.arrays import Floats, Mask
 from pandas_uncert.montecarlo import running
 from pandas_uncert.montecarlo.blocks import Evaluator
 from pandas_uncert.montecarlo.running import Outcome
+
+_PIECES = 32
 
 
 class Moments:
@@ -42,28 +45,32 @@ class Moments:
         rows, results = self.values.shape
         draws = features.shape[1]
         buffer = np.empty((min(step, rows), results, draws))
+        count = self.scrambles if self.scrambles > 1 else math.gcd(draws, _PIECES)
         if not evaluate.varying:
             self.gram += gram
         for start in range(0, rows, step):
             part = slice(start, min(start + step, rows))
             d, varying = buffer[: part.stop - start], evaluate.draw_varying(part)
             drawn = evaluate(part, varying)
+            if own_only is None and results == 1 and np.shape(drawn[0]) == (len(d), draws):
+                d = drawn[0][:, None]  # nothing else reads it, and it is in the cache
             for k, y in enumerate(drawn):
                 np.subtract(y, self.values[part, k, None], out=d[:, k])
-            by_scramble = d.reshape(len(d), results, self.scrambles, 1, -1)
-            squares = by_scramble @ by_scramble.swapaxes(3, 4)
+            pieces = d.reshape(len(d), results, count, -1)
+            squares = np.einsum("...i,...i", pieces, pieces)
             invalid = None
             if self.count or not 1e-200 < squares.min() <= squares.max() < 1e200:
                 invalid = self._clean(part, d)
-                squares = by_scramble @ by_scramble.swapaxes(3, 4)
-            self.squares[part] += squares[..., 0, 0]
-            np.maximum(
-                self.peak[part], np.maximum(d.max(axis=2), -d.min(axis=2)), out=self.peak[part]
-            )
+                squares = np.einsum("...i,...i", pieces, pieces)
+            self.squares[part] += squares.reshape(len(d), results, self.scrambles, -1).sum(axis=3)
+            # A fixed number of draws needs the peak only if one could dominate, and so its piece.
+            if self.scrambles > 1 or (squares > 0.05 * squares.sum(2, keepdims=True)).any():
+                peak = np.maximum(d.max(axis=2), -d.min(axis=2))
+                np.maximum(self.peak[part], peak, out=self.peak[part])
             own = self._own_features(part, features, varying) if varying else features
             self.projections[part] += _project(d, own)
             if self.scrambles > 1:
-                self.totals[part] += by_scramble.sum(axis=4)[..., 0]
+                self.totals[part] += np.einsum("...i->...", pieces)
             if results > 1:
                 self.products[part] += d @ d.swapaxes(1, 2)
             if self.intervals:
@@ -152,4 +159,5 @@ class Moments:
 def _project(d: Floats, features: Floats) -> Floats:
     if features.ndim == 3:
         return d @ features.swapaxes(1, 2)
-    return (d.reshape(-1, d.shape[2]) @ features.T).reshape(*d.shape[:2], -1)
+    # Unlike @, dot and einsum release the GIL even where the result is small.
+    return np.dot(d.reshape(-1, d.shape[2]), features.T).reshape(*d.shape[:2], -1)

@@ -26,13 +26,13 @@ _FIRST_DRAWS, _MOST_DRAWS = 1 << 13, 1 << 23
 _MOST_WORK = 1 << 31
 # Floats in the arrays that a formula works on, which should stay in the cache.
 _TILE = 1 << 17
-_TILES_PER_TASK = 32
+_TILES_PER_TASK = 16
 # As a share of a row's variance.
 _NOTABLE_REMAINDER = 0.1
 
 
 class RowWise:
-    """Draws of `function(inputs, empty=)`, a list of results. Inputs of one row broadcast."""
+    """Draws of `function`, which is a model's `on_floats`. Inputs of one row broadcast."""
 
     def __init__(
         self,
@@ -55,6 +55,8 @@ class RowWise:
                     self.unknown[position] |= ~finite
                     dimension.weights[position] = np.where(finite, fill(weight, self.size), 0.0)
         self.scrambles = SCRAMBLES if settings.draws is None else 1
+        # A formula of few arrays can afford longer ones, which let threads meet less often.
+        self._tile = _TILE * (2 if len(self.dimensions) + self.results <= 3 else 1)
         self.draws = np.zeros(self.size, dtype=np.int64)
 
     def _evaluator(self, block: Block, rows: Ints) -> Evaluator:
@@ -139,7 +141,7 @@ class RowWise:
         """Draw these rows, fill in their results, and say which need no more draws."""
         self.draws[rows] = draws
         single = draws <= chunk_size(self.dimensions)
-        step = max(_TILE // draws, 1)
+        step = max(self._tile // draws, 1)
         starts = range(0, len(rows), step * _TILES_PER_TASK)
         kept: dict[int, Moments] = {}
         done = np.zeros(len(rows), dtype=bool)

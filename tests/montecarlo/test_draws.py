@@ -242,3 +242,17 @@ def test_tabulated_normal_quantiles():
     points = np.linspace(1e-9, 1 - 1e-9, 200_001)
     found = sampling.standardise(points, sampling.NORMAL, 0)
     np.testing.assert_allclose(found, stats.norm.ppf(points), rtol=0, atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("formulas", "u"),
+    [
+        ("y = 2*x + 3*x", 0.5),
+        ("a = x; y = 2*a + 3*a", 0.5),
+        ("a = 2*x; b = -a; y = a + a - b", 0.6),
+        ({"a": "2*x", "y": lambda x, a: x + a}, 0.3),
+    ],
+)
+def test_arrays_that_are_read_again_are_not_overwritten(formulas, u):
+    df = pd.DataFrame({"x": np.arange(100.0)}).unc.measure(x=0.1)
+    assert drawn(df, formulas).y.unc.u.to_numpy() == approx(u)
