@@ -11,7 +11,7 @@ from pandas_uncert.core import limits
 from pandas_uncert.core.arrays import BLOCK, blocks, part
 from pandas_uncert.core.quantities import Quantities
 from pandas_uncert.core.terms import Term, merge
-from pandas_uncert.core.warning import one_warning
+from pandas_uncert.core.warning import held_warnings
 
 
 def evaluate(
@@ -23,17 +23,15 @@ def evaluate(
         return formula(inputs)
     value = np.empty(size)
     coefficients: list[Any] = [0.0] * len(terms)
-    with one_warning() as messages:
+    with held_warnings() as messages:
         for block in blocks(size):
             result = formula(_stand_ins(inputs, block))
             value[block] = result.value
             found = {term.index: term.coefficient for term in result.terms}
             for number, whole in enumerate(coefficients):
                 coefficients[number] = _extend(whole, block, found.get(number, 0.0), size)
-        warned = bool(messages)
-        messages.clear()
     # A warning has to count its rows in the whole column.
-    if warned:
+    if messages:
         return formula(inputs)
     return Quantities(value, merge(map(Term.sized, terms, coefficients), size))
 

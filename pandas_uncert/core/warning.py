@@ -24,7 +24,7 @@ class UncertaintyWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    """Warn at the user's own line, or hold the message inside `one_warning`."""
+    """Warn at the user's own line, or leave the message with `held_warnings`."""
     pending = _pending.get()
     if pending is not None:
         pending.append(message)
@@ -36,13 +36,20 @@ def warn(message: str) -> None:
 
 
 @contextmanager
-def one_warning() -> Iterator[list[str]]:
-    """Join the messages of a public call into one warning. Also a decorator."""
+def held_warnings() -> Iterator[list[str]]:
+    """Collect the messages in a list, and give none of them."""
     pending: list[str] = []
     token = _pending.set(pending)
     try:
         yield pending
     finally:
         _pending.reset(token)
+
+
+@contextmanager
+def one_warning() -> Iterator[list[str]]:
+    """Join the messages of a public call into one warning. Also a decorator."""
+    with held_warnings() as pending:
+        yield pending
     if pending:
         warn("\n".join(dict.fromkeys(pending)))

@@ -15,13 +15,16 @@ from pandas_uncert.column.scalar import Uncertain
 from pandas_uncert.core.arrays import Floats, Ints, Mask
 from pandas_uncert.core.linear import group_terms
 from pandas_uncert.core.quantities import Quantities
-from pandas_uncert.core.sources import Kind, derived_uuid
-from pandas_uncert.core.terms import Terms, fresh, merge, scaled, take
+from pandas_uncert.core.sources import derived_uuid
+from pandas_uncert.core.terms import Terms, merge, scaled, take
 from pandas_uncert.core.warning import one_warning, warn
 from pandas_uncert.dask.fit_sums import Plan, Rows, Sums, Survey
 from pandas_uncert.dask.partitions import Task
 from pandas_uncert.dask.standins import StandIns
 from pandas_uncert.fitting import diagnose, queries, tables
+from pandas_uncert.fitting.checks import NEGLIGIBLE_CHI2
+from pandas_uncert.fitting.coefficients import scatter_errors
+from pandas_uncert.fitting.estimators import OLS, WLS
 from pandas_uncert.fitting.points import Origin
 from pandas_uncert.fitting.result import Fit
 from pandas_uncert.fitting.segments import Segments
@@ -88,10 +91,9 @@ class PartitionedFit(Fit):
         plan = self._plan
         if not plan.scatter.any():
             return []
-        kind = Kind(label=f"scatter of {self._origin.y_label}", family=plan.name, ordinal=-1)
-        details = {"dof": np.maximum(self._dof, 1.0), "set": np.arange(plan.size, dtype=float)}
-        u = np.where(plan.scatter, self._unit, 0.0)
-        return [fresh(u, range(plan.size), kind, details, derived_uuid(plan.name, "scatter", k))]
+        u, uuid = np.where(plan.scatter, self._unit, 0.0), derived_uuid(plan.name, "scatter", k)
+        groups = range(plan.size)
+        return [scatter_errors(u, groups, self._dof, self._origin.y_label, plan.name, uuid)]
 
     @np.errstate(all="ignore")
     def _coefficient(self, name: Hashable) -> Quantities:
@@ -113,7 +115,9 @@ class PartitionedFit(Fit):
             return np.zeros(plan.size, dtype=bool)
         whole = sums.triangles["shared"][:, 0, 0] ** 2
         added = whole - sum(q.u**2 for q in _summed(sums.errors["shared"], plan.size))
-        return (added > 1e-10 * whole) & (added > 0.1 * np.where(plan.weighable, 1, self._s**2))
+        return (added > 1e-10 * whole) & (
+            added > NEGLIGIBLE_CHI2 * np.where(plan.weighable, 1, self._s**2)
+        )
 
     def _checked(self, automatic: bool) -> dict[str, Any]:
         plan, triangles, top = self._plan, self._sums.triangles, self._survey.top
@@ -140,20 +144,18 @@ class PartitionedFit(Fit):
         )
         largest = self._sums.largest
         stated = np.where(top["y_stated"] > 0, largest["gap"], largest["residual"] / self._s)
-        table = {
-            "estimator": np.array(["ols", "wls"], dtype=object)[plan.weighted * 1],
-            "u_from": np.array(["stated", "scatter"], dtype=object)[plan.scatter * 1],
-            "n": self._survey.n,
-            "dof": dof,
-            "chi2": chi2,
-            "reduced_chi2": chi2 / np.where(dof > 0, dof, np.nan),
-            "p_value": p_value,
-            "s": self._s,
-            **self._correlation(),
-            "max_gap": np.where(plan.scatter, largest["misfit"] / self._unit, stated),
-            "curvature_p_value": curvature,
-            "verdict": np.array(diagnose.VERDICTS, dtype=object)[verdict],
-        }
+        table = tables.quality_columns(
+            estimator=np.where(plan.weighted, WLS, OLS),
+            scatter=plan.scatter,
+            n=self._survey.n,
+            dof=dof,
+            chi2=chi2,
+            p_value=p_value,
+            s=self._s,
+            correlation=self._correlation(),
+            max_gap=np.where(plan.scatter, largest["misfit"] / self._unit, stated),
+            curvature=curvature,
+        )
         if plan.usable.all():
             return table
         return {k: v if k == "n" else np.where(plan.usable, v, np.nan) for k, v in table.items()}

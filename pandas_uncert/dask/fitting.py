@@ -22,7 +22,7 @@ from pandas_uncert.fitting import regression
 from pandas_uncert.fitting.models import Linear
 from pandas_uncert.fitting.points import Origin
 from pandas_uncert.fitting.result import Fit
-from pandas_uncert.fitting.solve import EPSILON, back_substitute
+from pandas_uncert.fitting.solve import back_substitute
 
 # Up to this many rows are hardly more than their partial sums, and get the whole pandas fit.
 FEW_ROWS = 10_000
@@ -143,8 +143,7 @@ def _solved(plan: Plan, triangles: dict[str, Floats], origin: Origin) -> Plan:
 
     a, r = solve(triangles["fit"])
     best_a, best_r = solve(triangles.get("best", triangles["fit"]))
-    offset = np.max(np.abs(plan.centre / plan.scale)[:-1], axis=0)
-    tolerance = plan.model.tolerance + np.minimum(4 * EPSILON * offset, 0.01)
+    tolerance = plan.model.tolerance_at(plan.centre[:-1], plan.scale[:-1])
     dependent = (np.abs(r[range(count), range(count)]) <= tolerance * np.abs(r).sum(axis=1)).any(0)
     why = "A predictor is constant or collinear with others, or has too few distinct values."
     return _without(replace(plan, a=a, r=r, best_a=best_a, best_r=best_r), origin, dependent, why)

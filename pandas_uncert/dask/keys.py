@@ -13,7 +13,7 @@ from dask.dataframe.dispatch import concat
 from pandas_uncert.column.groups import Groups, group
 from pandas_uncert.column.labels import find_labels
 from pandas_uncert.core.arrays import Ints
-from pandas_uncert.core.warning import one_warning
+from pandas_uncert.core.warning import held_warnings
 
 
 def with_keys(ddf: dd.DataFrame, by: Any) -> tuple[dd.DataFrame, list[Hashable]]:
@@ -39,9 +39,8 @@ def join_keys(tables: list[pd.DataFrame]) -> tuple[Groups, list[Ints]]:
 
 def locate(df: pd.DataFrame, keys: pd.DataFrame) -> Ints:
     """Each row's position among the keys of all partitions, or -1."""
-    with one_warning() as messages:
+    with held_warnings():
         mine = group(df, list(keys.columns))
-        messages.clear()
     groups, (known, found) = join_keys([keys, mine.keys])
     position = np.full(groups.size, -1)
     position[known] = np.arange(len(known))

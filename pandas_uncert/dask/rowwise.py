@@ -17,7 +17,7 @@ from pandas_uncert.column.operators import is_scalar
 from pandas_uncert.core.arrays import Coefficient, Index, spell
 from pandas_uncert.core.sources import Kind, derived_uuid, new_uuid
 from pandas_uncert.core.terms import Term, fresh, keyed
-from pandas_uncert.core.warning import one_warning
+from pandas_uncert.core.warning import held_warnings
 from pandas_uncert.dask.partitions import Partitions, Task, content_order, in_fixed_order, to_frame
 from pandas_uncert.evaluation import type_b
 from pandas_uncert.evaluation.components import Component
@@ -159,7 +159,7 @@ def _refuse_mixing(model: Model) -> None:
         nudges = _NUDGES * bool(q.terms or q.value[0] % 1)
         added = [] if scalar else q.value[0] + (1 + abs(q.value[0])) * nudges
         values.append(np.append(q.value, added)[:, None])
-    with one_warning() as messages, np.errstate(all="ignore"):
+    with held_warnings(), np.errstate(all="ignore"):
         together = model.on_floats(values)
         for rows in (slice(1), slice(-1, None)):
             alone = model.on_floats([value[rows] for value in values])
@@ -169,7 +169,6 @@ def _refuse_mixing(model: Model) -> None:
                         f"The callable for {line.name!r} mixes rows, but sees one partition at a "
                         f"time. Does it take a mean? {_BY_MEAN}"
                     )
-        messages.clear()
 
 
 def _lend(

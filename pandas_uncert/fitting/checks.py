@@ -19,7 +19,7 @@ from pandas_uncert.fitting.segments import Segments
 from pandas_uncert.fitting.weights import own_weights
 
 # Shared errors that add less than this to chi², on average, cannot sway a verdict.
-_NEGLIGIBLE = 0.1
+NEGLIGIBLE_CHI2 = 0.1
 _FEW_LINKS_A_ROW = 16
 
 
@@ -94,7 +94,9 @@ class Checks(Residuals):
         u = segments.each(np.where(self.weighable, 1.0, self.s)) * best.u
         terms = shared.shared_terms(points, best)
         added = [shared.added_chi2(term, segments, best.factors.q, u) for term in terms]
-        moved = (sum(added, np.zeros(segments.size)) > _NEGLIGIBLE) & (self.dof > 0) & best.solved
+        moved = (
+            (sum(added, np.zeros(segments.size)) > NEGLIGIBLE_CHI2) & (self.dof > 0) & best.solved
+        )
         moved = moved & (self.weighable | ~self.exact) | entangled
         return moved, [term for term, part in zip(terms, added, strict=True) if part[moved].any()]
 

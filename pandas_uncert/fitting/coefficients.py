@@ -6,13 +6,13 @@ nearly independent, so that sums of them lose no digits, wherever the origin of 
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from pandas_uncert.core.arrays import Floats, Index, Mask, cholesky_rows, fill, pick, spell
+from pandas_uncert.core.arrays import Floats, Index, Ints, Mask, cholesky_rows, fill, pick, spell
 from pandas_uncert.core.linear import group_terms
 from pandas_uncert.core.ownership import split_echoes
 from pandas_uncert.core.quantities import Quantities
@@ -24,6 +24,21 @@ from pandas_uncert.fitting.models import Linear
 from pandas_uncert.fitting.points import Points, Variable
 from pandas_uncert.fitting.shared import at_fitted, on_misfit
 from pandas_uncert.fitting.solve import combine, forward_substitute
+
+
+def scatter_errors(
+    u: Floats, groups: Index, dof: Ints, label: Hashable, family: str, uuid: str | None
+) -> Term:
+    """An error for each of `groups`. `dof` has an entry for every group of the fit."""
+    kind = Kind(label=f"scatter of {label}", family=family, ordinal=-1)
+    each, details = np.maximum(pick(dof, groups), 1.0), {}
+    if len(each) and (each == each[0]).all():
+        kind = kind._replace(dof=float(each[0]))
+    else:
+        details["dof"] = each
+    if len(dof) > 1:
+        details["set"] = spell(groups, len(u)).astype(float)
+    return fresh(u, range(len(u)), kind, details, uuid)
 
 
 class Estimates:
@@ -65,15 +80,7 @@ class Estimates:
 
     def new_errors(self, u: Floats, groups: Index, uuid: str | None = None) -> Term:
         """Independent errors whose size rests on the scatter of these groups' residuals."""
-        kind = Kind(label=f"scatter of {self.points.y.label}", family=self._family, ordinal=-1)
-        dof, details = np.maximum(pick(self.dof, groups), 1.0), {}
-        if len(dof) and (dof == dof[0]).all():
-            kind = kind._replace(dof=float(dof[0]))
-        else:
-            details["dof"] = dof
-        if self.segments.size > 1:
-            details["set"] = spell(groups, len(u)).astype(float)
-        return fresh(u, range(len(u)), kind, details, uuid)
+        return scatter_errors(u, groups, self.dof, self.points.y.label, self._family, uuid)
 
     def _scatter_terms(self) -> list[list[Term]]:
         """The new errors of each b."""

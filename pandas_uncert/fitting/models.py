@@ -14,7 +14,7 @@ import numpy as np
 
 from pandas_uncert.core.arrays import Floats
 from pandas_uncert.fitting.segments import Segments
-from pandas_uncert.fitting.solve import combine
+from pandas_uncert.fitting.solve import EPSILON, combine
 
 
 class Evaluation(NamedTuple):
@@ -48,6 +48,11 @@ class Model:
     def conversion(self, centre: Sequence[Floats], scale: Sequence[Floats]) -> list[list[Any]]:
         """The rows of the matrix that turns a into c, but for y's offset."""
         return np.eye(len(self.names)).tolist()
+
+    def tolerance_at(self, centre: Sequence[Floats], scale: Sequence[Floats]) -> Floats:
+        """The share of a column of the design that the rounding of x may account for."""
+        offsets = np.max(np.abs(centre) / scale, axis=0)
+        return self.tolerance + np.minimum(4 * EPSILON * offsets, 0.01)
 
     def next_order(self, t: Sequence[Floats], at: Evaluation, unit: Floats) -> list[Floats]:
         """Columns that a curved truth would need. `unit` is the fitted value, standardised."""

@@ -18,7 +18,7 @@ from pandas_uncert.core.arrays import Floats, fill
 from pandas_uncert.core.quantities import Quantities
 from pandas_uncert.core.sources import Errors, Kind, Source
 from pandas_uncert.core.terms import Term
-from pandas_uncert.core.warning import one_warning
+from pandas_uncert.core.warning import held_warnings
 from pandas_uncert.fitting.models import Evaluation, Model
 from pandas_uncert.fitting.segments import Segments
 from pandas_uncert.montecarlo.model import on_quantities
@@ -62,9 +62,8 @@ def _through_chain_rule(
     size = len(arguments[-1])
     seeded = [Quantities(v, [Term(_UNITS, _UNIT.start + k, 1.0)]) for k, v in enumerate(arguments)]
     # The search passes through places with no finite slope, which are no news to the user.
-    with one_warning() as messages:
+    with held_warnings():
         result = function(seeded)
-        messages.clear()
     derivatives = [np.zeros(size) for _ in arguments]
     for term in result.terms:
         if term.factored or term.basis.pool.sources != {_UNIT} or not isinstance(term.index, int):

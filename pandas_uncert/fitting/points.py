@@ -20,7 +20,6 @@ from pandas_uncert.core.variance import standard_uncertainty
 from pandas_uncert.core.warning import warn
 from pandas_uncert.fitting.models import Model
 from pandas_uncert.fitting.segments import Segments
-from pandas_uncert.fitting.solve import EPSILON
 
 
 @dataclass(frozen=True)
@@ -88,9 +87,7 @@ class Points:
         )
 
     def tolerance(self, model: Model) -> Floats:
-        """The share of a column of the design that the rounding of x may account for."""
-        offsets = np.max([np.abs(v.centre) / v.scale for v in self.x], axis=0)
-        return model.tolerance + np.minimum(4 * EPSILON * offsets, 0.01)
+        return model.tolerance_at([v.centre for v in self.x], [v.scale for v in self.x])
 
 
 @dataclass(frozen=True)

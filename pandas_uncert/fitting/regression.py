@@ -14,7 +14,7 @@ from pandas_uncert.column.groups import group
 from pandas_uncert.column.labels import find_label, listing, matching, suggestion
 from pandas_uncert.core.arrays import Floats, Ints
 from pandas_uncert.core.sources import new_uuid
-from pandas_uncert.core.warning import one_warning
+from pandas_uncert.core.warning import held_warnings, one_warning
 from pandas_uncert.fitting import estimators, models, refusals
 from pandas_uncert.fitting.cautions import caution, of_blind_start
 from pandas_uncert.fitting.checks import Checks
@@ -80,10 +80,8 @@ class Recipe(NamedTuple):
         return Fit(self.origin, checks, draws, self.run_again)
 
     def run_again(self) -> Fit:
-        with one_warning() as messages:
-            result = self.run()
-            messages.clear()
-        return result
+        with held_warnings():
+            return self.run()
 
     def _estimate(self) -> Estimates:
         origin, model = self.origin, self.model

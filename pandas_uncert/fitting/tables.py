@@ -10,7 +10,7 @@ import pandas as pd
 
 from pandas_uncert.column.array import UncertainArray
 from pandas_uncert.column.groups import Groups
-from pandas_uncert.core.arrays import Floats, Index
+from pandas_uncert.core.arrays import Floats, Index, Ints, Mask
 from pandas_uncert.core.budget import degrees_of_freedom
 from pandas_uncert.core.quantities import Quantities, concat
 from pandas_uncert.core.student import coverage_factor
@@ -49,24 +49,50 @@ def coefficients(groups: Groups, estimates: dict[Hashable, Quantities], p: float
     return groups.table(table, repeat=len(estimates))
 
 
-def quality(origin: Origin, checks: Checks) -> dict[str, Any]:
-    """The table's columns, but for the keys."""
-    plan, segments, dof = checks.plan, checks.segments, checks.dof
-    p_value, curvature = checks.p_value, checks.curvature_p_value()
-    columns = {
-        "estimator": np.array(ESTIMATORS, dtype=object)[plan.estimator],
-        "u_from": np.array(["stated", "scatter"], dtype=object)[plan.scatter * 1],
-        "n": segments.counts,
+def quality_columns(
+    *,
+    estimator: Ints,
+    scatter: Mask,
+    n: Ints,
+    dof: Ints,
+    chi2: Floats,
+    p_value: Floats,
+    s: Floats,
+    correlation: dict[str, Floats],
+    max_gap: Floats,
+    curvature: Floats,
+) -> dict[str, Any]:
+    """The quality table's names and order, from one entry for each group."""
+    return {
+        "estimator": np.array(ESTIMATORS, dtype=object)[estimator],
+        "u_from": np.array(["stated", "scatter"], dtype=object)[scatter * 1],
+        "n": n,
         "dof": dof,
-        "chi2": checks.chi2,
-        "reduced_chi2": checks.chi2 / np.where(dof > 0, dof, np.nan),
+        "chi2": chi2,
+        "reduced_chi2": chi2 / np.where(dof > 0, dof, np.nan),
         "p_value": p_value,
-        "s": checks.s,
-        **correlation(checks),
-        "max_gap": segments.max(np.abs(checks.gap)),
+        "s": s,
+        **correlation,
+        "max_gap": max_gap,
         "curvature_p_value": curvature,
         "verdict": np.array(diagnose.VERDICTS, dtype=object)[diagnose.verdicts(p_value, curvature)],
     }
+
+
+def quality(origin: Origin, checks: Checks) -> dict[str, Any]:
+    """The table's columns, but for the keys."""
+    columns = quality_columns(
+        estimator=checks.plan.estimator,
+        scatter=checks.plan.scatter,
+        n=checks.segments.counts,
+        dof=checks.dof,
+        chi2=checks.chi2,
+        p_value=checks.p_value,
+        s=checks.s,
+        correlation=correlation(checks),
+        max_gap=checks.segments.max(np.abs(checks.gap)),
+        curvature=checks.curvature_p_value(),
+    )
     size, members = origin.groups.size, checks.points.members
     table = {name: placed(column, members, size) for name, column in columns.items()}
     if len(members) < size:

@@ -17,7 +17,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pandas_uncert.core.warning import one_warning
+from pandas_uncert.core.warning import held_warnings
 from pandas_uncert.io import limits
 from pandas_uncert.io.columns import Column, as_series
 from pandas_uncert.io.decoding import COMBINING, decode
@@ -45,12 +45,12 @@ def read_bulk(
     header: int | bool | None,
 ) -> Extract | None:
     """The table, without its `rows`; None if the file does not lend itself to the short cut."""
-    with one_warning() as messages:
+    # The warnings' line numbers would be those of the excerpt.
+    with held_warnings() as messages:
         try:
             found = _read(file, sep, decimal, encoding, header, messages)
         except (_Irregular, ValueError, pa.ArrowException):
             found = None
-        messages.clear()  # their line numbers would be those of the excerpt
     return found
 
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_uncert.column.array import UncertainArray
-from pandas_uncert.core.warning import one_warning
+from pandas_uncert.core.warning import held_warnings, one_warning
 from pandas_uncert.text.options import check_decimal
 
 # The readers load pyarrow.compute, so they are imported when a file is read.
@@ -137,14 +137,12 @@ def sniff(
     source, encoding = _open(path, encoding)
     if position is not None:
         file.seek(position)
-    with one_warning() as messages:
+    with held_warnings() as warnings:
         grid, dialect = _cells(source, sheet, sep, decimal, encoding)
         table = extract(grid, dialect["sep"], decimal, header)
         columns, pairs = pair_columns(
             table.columns, table.names, uncertainties, grid.percent_formats
         )
-        warnings = messages.copy()
-        messages.clear()
 
     names, units = table.heading.row, table.heading.unit_row
     skipped = np.asarray(grid.kinds.any(axis=0))

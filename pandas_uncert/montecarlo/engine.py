@@ -11,7 +11,7 @@ import numpy as np
 
 from pandas_uncert.core.arrays import Floats, Ints
 from pandas_uncert.core.quantities import Quantities, concat
-from pandas_uncert.core.warning import one_warning, warn
+from pandas_uncert.core.warning import held_warnings, warn
 from pandas_uncert.montecarlo import running
 from pandas_uncert.montecarlo.joint import Joint, with_uncertainty
 from pandas_uncert.montecarlo.model import Line, Model, is_scalar_line, on_quantities
@@ -55,9 +55,8 @@ class Run:
     def first_order(self) -> list[Quantities] | None:
         """None if a callable only works on plain floats."""
         try:
-            with one_warning() as messages:
+            with held_warnings():
                 results = self.model.first_order()
-                messages.clear()
         except Exception:
             if not self._has_callable:
                 raise
@@ -195,7 +194,7 @@ class Run:
 
 def probe_rows(model: Model, settings: Settings) -> Ints:
     """A few complete rows, which show all that shared errors do to a row-wise model."""
-    with np.errstate(all="ignore"), one_warning() as messages:
+    with np.errstate(all="ignore"), held_warnings():
         results = model.on_floats([q.value[:, None] for q in model.inputs])
         values = np.array([np.broadcast_to(y, (model.size, 1))[:, 0] for y in results])
         rows = np.flatnonzero(np.isfinite(values).any(axis=0))
@@ -203,7 +202,6 @@ def probe_rows(model: Model, settings: Settings) -> Ints:
             path = RowWise(model.inputs, model.on_floats, values, settings)
             known = rows[~path.unknown[:, rows].any(axis=0)]
             rows = path.remainders(known if len(known) else rows).probes
-        messages.clear()
     return rows
 
 
@@ -237,9 +235,8 @@ def _staged(model: Model, settings: Settings) -> list[Quantities]:
         ]
         part = Model([known[p] for p in earlier], moved, model.size, [scalar[p] for p in order])
         # The joint draws give the u, and tell if these correlations are rough.
-        with one_warning() as messages:
+        with held_warnings():
             results = Run(part, settings._replace(draws=1 << 13)).results
-            messages.clear()
         for position, result in zip(mine, results, strict=True):
             known[position] = result
     return [known[position] for position in outputs]

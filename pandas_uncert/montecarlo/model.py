@@ -21,6 +21,7 @@ from pandas_uncert.core import blockwise, chain
 from pandas_uncert.core.arrays import has_missing
 from pandas_uncert.core.quantities import Quantities, where
 from pandas_uncert.core.warning import warn
+from pandas_uncert.montecarlo.running import place
 from pandas_uncert.text import formulas
 from pandas_uncert.text.formulas import CONDITIONS, CONSTANTS, REDUCTIONS, Expression
 
@@ -102,10 +103,9 @@ class Model:
                 absent = np.isnan(q.value)
                 undefined &= ~absent if len(q) == len(result) else not absent.all()
             if len(rows := np.flatnonzero(undefined)):
-                place = f" in row {row_label(rows[0])}" if len(result) > 1 else ""
-                others = f" and {len(rows) - 1} more" if len(rows) > 1 else ""
+                at = place(rows, row_label if len(result) > 1 else None)
                 warn(
-                    f"{line.name!r} is missing{place}{others}: the measured values lie outside the "
+                    f"{line.name!r} is missing{at}: the measured values lie outside the "
                     "formula's domain, which makes them invalid. Means and fits skip such rows."
                 )
 

@@ -100,25 +100,27 @@ def interval_agrees(samples: Floats, u: Floats) -> Mask:
         return ~(3 * error > numerical_tolerance(u, 2))
 
 
+def place(rows: Ints, row_label: Callable[[int], str] | None) -> str:
+    """How a warning names these rows."""
+    if row_label is None:
+        return ""
+    others = f" and {len(rows) - 1} more" if len(rows) > 1 else ""
+    return f" in row {row_label(rows[0])}{others}"
+
+
 def report(name: Any, outcome: Outcome, row_label: Callable[[int], str] | None = None) -> None:
     """Warn of invalid draws and of a u that did not settle. Scalars have no `row_label`."""
-
-    def place(rows: Ints) -> str:
-        if row_label is None:
-            return ""
-        others = f" and {len(rows) - 1} more" if len(rows) > 1 else ""
-        return f" in row {row_label(rows[0])}{others}"
-
     if len(rows := np.flatnonzero(outcome.invalid)):
         invalid, draws = outcome.invalid[rows].sum(), outcome.draws[rows].sum()
         warn(
-            f"{invalid} of {draws} draws of {name!r}{place(rows)} were invalid "
+            f"{invalid} of {draws} draws of {name!r}{place(rows, row_label)} were invalid "
             f"({100 * invalid / draws:.2g} %): they fell outside the formula's domain, and are "
             "left out of u. Check that the inputs' distributions are physically possible."
         )
     if len(rows := np.flatnonzero(~outcome.settled)):
         warn(
-            f"The u of {name!r}{place(rows)} did not settle in {outcome.draws[rows[0]]} draws. Its "
-            "distribution may have no standard deviation, as for 1/x near 0: quote the interval "
-            "from simulate(...).summary(), or pass a larger draws=."
+            f"The u of {name!r}{place(rows, row_label)} did not settle in "
+            f"{outcome.draws[rows[0]]} draws. Its distribution may have no standard deviation, as "
+            "for 1/x near 0: quote the interval from simulate(...).summary(), or pass a larger "
+            "draws=."
         )

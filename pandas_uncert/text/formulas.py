@@ -17,8 +17,9 @@ MAX_DEPTH = 200
 MAX_LINES = 1_000
 
 CONSTANTS = {"pi": math.pi, "π": math.pi, "e": math.e}
-# Down the rows.
+# Far faster than np.power.
 _POWERS = {2.0: np.square, 0.5: np.sqrt}
+# Down the rows.
 REDUCTIONS = frozenset({"mean", "sum"})
 _ALIASES = {
     "abs": "absolute", "ln": "log", "pow": "power", "mod": "remainder", "min": "minimum",
