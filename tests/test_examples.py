@@ -48,7 +48,9 @@ def test_every_example_has_a_test():
 
 
 def test_pendulum(tmp_path):
-    command = [sys.executable, EXAMPLES / "pendulum.py"]
+    # Under the oldest matplotlib, pyparsing's deprecations are UserWarnings too.
+    strict = ["-W", "error::UserWarning", "-W", "ignore::DeprecationWarning"]
+    command = [sys.executable, *strict, EXAMPLES / "pendulum.py"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0 and "UncertaintyWarning" not in done.stderr, done.stderr
     runs = data("pendulum.csv", sep=";", decimal=",").groupby("L (m)")["T (s)"].agg(["mean", "sem"])

@@ -14,11 +14,12 @@ from numpy.testing import assert_allclose
 import pandas_uncert as pu
 
 FORMATS = ["parquet", "feather", "pickle"]
+# pyarrow 17 now and then aborts a process that exits just after reading any Parquet file.
+ABORTS = pa.__version__.startswith("17.")
 
 
 def run(script, folder):
-    # Older pyarrow now and then aborts a process that exits just after reading any Parquet file.
-    script += "\nimport os; os._exit(0)"
+    script += "\nimport os; os._exit(0)" * ABORTS
     done = subprocess.run(
         [sys.executable, "-c", script], cwd=folder, capture_output=True, text=True, check=False
     )
@@ -98,6 +99,11 @@ pd.to_pickle(pu.measured(5, 0.3) + common, "c")
     run(script, tmp_path)
     results = [pickle.loads((tmp_path / name).read_bytes()) for name in "abc"]
     assert_allclose(pu.covariance(results), 0.16 + 0.09 * np.eye(3))
+
+
+@pytest.mark.skipif(ABORTS, reason="this pyarrow aborts on plain floats too")
+def test_a_process_may_exit_right_after_reading(folder):
+    run("import pandas as pd, pandas_uncert; pd.read_parquet('readings.parquet')", folder)
 
 
 def test_reading_makes_no_new_arrow_type():
