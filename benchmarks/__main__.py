@@ -11,7 +11,7 @@ import pandas as pd
 
 from benchmarks.harness import Report
 
-PARTS = ["columns", "monte_carlo", "fits", "files", "peers", "awkward", "out_of_memory"]
+PARTS = ["columns", "monte_carlo", "fits", "pooling", "files", "peers", "awkward", "out_of_memory"]
 
 
 def main() -> int:

@@ -1,10 +1,13 @@
 """Reading a CSV file without being told its dialect, and Parquet beside plain floats."""
 
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 import pandas_uncert as pu
 from benchmarks.harness import duration, seconds
@@ -33,7 +36,7 @@ def reading(report, folder):
             name,
             lambda path=path: pu.read_table(path)["I (A)"].to_numpy(),
             lambda path=path, told=told: pd.read_csv(path, **told)["I (A)"].to_numpy(),
-            must=2,
+            must=1.6,
             aim=1,
         )
 
@@ -52,17 +55,45 @@ def parquet(report, folder):
             "Write": (lambda t=table: t.to_parquet(ours), lambda t=plain: t.to_parquet(theirs)),
             "Read": (lambda: pd.read_parquet(ours).x.unc.u, lambda: pd.read_parquet(theirs)),
         }
+        if name == "one error a row":
+            report.ratio(f"Parquet, {name}: write", *works["Write"], must=4, aim=2, rtol=None)
+            report.ratio(f"Parquet, {name}: read", *works["Read"], must=6, aim=2, rtol=None)
+        # What is left when this package's part takes no time at all.
+        floors = {
+            "Write": partial(pq.write_table, pa.Table.from_pandas(table), ours),
+            "Read": partial(pq.read_table, ours),
+        }
         row = {"Column": name}
         for step, pair in works.items():
-            mine, base = seconds(*pair, budget=report.budget)
+            mine, base, floor = seconds(*pair, floors[step], budget=report.budget)
             row[step] = f"{duration(mine)} ({mine / base:.1f}×)"
+            row[f"{step}, Arrow alone"] = f"{duration(floor)} ({floor / base:.1f}×)"
         np.testing.assert_array_equal((pd.read_parquet(ours).x - column).unc.u, 0)
         size = ours.stat().st_size
         row["Size"] = f"{size / 1e6:.3g} MB ({size / theirs.stat().st_size:.1f}×)"
         report.add("Parquet, against value and u as two float columns", row)
 
 
+def long_sums(report, folder):
+    """Columns whose every row depends on every reading."""
+
+    def curve(x):
+        return pd.DataFrame({"t": x.index, "x": x}).unc.fit("t", "x").residuals().fitted
+
+    def round_trip(make, rows):
+        frame = make(pu.measured(readings(rows)["U (V)"], 2.0)).to_frame("x")
+        return lambda: (frame.to_parquet(folder / "sums"), pd.read_parquet(folder / "sums"))
+
+    for name, make in [
+        ("`x - x.mean()`", lambda x: x - x.mean()),
+        ("`cumsum`", lambda x: x.cumsum()),
+        ("a fit's curve", curve),
+    ]:
+        report.growth(f"{name} to Parquet and back", partial(round_trip, make), 1_000_000)
+
+
 def run(report):
     with tempfile.TemporaryDirectory() as folder:
         reading(report, Path(folder))
         parquet(report, Path(folder))
+        long_sums(report, Path(folder))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import gc
-import statistics
 import time
 import tracemalloc
 from collections.abc import Callable
@@ -14,10 +13,12 @@ import numpy as np
 Work = Callable[[], Any]
 # Ten times the rows may cost this many times the time and memory.
 MOST_GROWTH = 15
+# Slow work is run three times too, unless that takes this many times the budget.
+_PATIENCE = 8
 
 
-def seconds(*works: Work, budget: float = 2.0) -> list[float]:
-    """The median time of each. They take turns, so that a busy machine slows all alike."""
+def seconds(*works: Work, budget: float = 1.5) -> list[float]:
+    """The best time of each, over several runs. They take turns, so that all meet the same load."""
     times: list[list[float]] = [[] for _ in works]
     gc.collect()
     started = time.perf_counter()
@@ -26,9 +27,9 @@ def seconds(*works: Work, budget: float = 2.0) -> list[float]:
             before = time.perf_counter()
             work()
             found.append(time.perf_counter() - before)
-        if time.perf_counter() - started > 10 * budget:
+        if time.perf_counter() - started > _PATIENCE * budget:
             break
-    return [statistics.median(found) for found in times]
+    return [min(found) for found in times]
 
 
 def peak_bytes(work: Work) -> int:
@@ -51,7 +52,7 @@ class Report:
     """Collects Markdown tables. `quick` only checks that everything runs, on small inputs."""
 
     def __init__(self, quick: bool = False) -> None:
-        self.quick, self.budget = quick, 0.0 if quick else 2.0
+        self.quick, self.budget = quick, 0.0 if quick else 1.5
         self.tables: dict[str, list[dict[str, str]]] = {}
         self.missed: list[str] = []
 
@@ -82,19 +83,23 @@ class Report:
         aim: float,
         faster: bool = False,
         rtol: float | None = 1e-9,
+        scale: float = 1,
     ) -> None:
         """Both return the numbers that have to agree to `rtol`, unless that is None.
 
         `must` and `aim` are multiples of the baseline's time or, with `faster`, of its speed.
+        A baseline that is too slow to run whole does a part of the work, and its time is
+        multiplied by `scale`.
         """
         mine, base = self._race(ours, baseline, rtol)
+        base *= scale
         ratio, sign = (base / mine, "≥") if faster else (mine / base, "≤")
         reached = [ratio >= goal if faster else ratio <= goal for goal in (must, aim)]
         row = {"Work": name, "Time": duration(mine), "Baseline": duration(base)}
         row["Ratio"] = f"{ratio:.3g}×" + (" faster" if faster else "")
         row["Must"] = f"{sign} {must:g}× {self.require(name, reached[0])}"
         row["Aim"] = f"{sign} {aim:g}× {'met' if reached[1] else 'missed'}"
-        self.add("Against plain NumPy and pandas", row)
+        self.add("Against a baseline", row)
 
     def peer(
         self, name: str, peer: str, rows: int, ours: Work, theirs: Work, rtol: float = 1e-9
@@ -108,18 +113,18 @@ class Report:
         return other / mine
 
     def growth(self, name: str, prepare: Callable[[int], Work], rows: int) -> None:
-        """`prepare(n)` returns the work on n rows. It is run on a tenth of `rows`, and on all."""
+        """`prepare(n)` returns the work of size n. It is run on a tenth of `rows`, and on all."""
         rows = self.size(rows)
         small, large = prepare(rows // 10), prepare(rows)
         small()
         times = seconds(small, large, budget=self.budget / 2)
         peaks = peak_bytes(small), peak_bytes(large)
         slower, larger = times[1] / times[0], peaks[1] / peaks[0]
-        row = {"Work": name, "Rows": f"{rows:,}", "Time": duration(times[1])}
+        row = {"Work": name, "Size": f"{rows:,}", "Time": duration(times[1])}
         row |= {"Peak memory": f"{peaks[1] / 2**20:.1f} MiB"}
         row |= {"Time growth": f"{slower:.1f}×", "Memory growth": f"{larger:.1f}×"}
         row[f"≤ {MOST_GROWTH}×"] = self.require(name, max(slower, larger) <= MOST_GROWTH)
-        self.add("Growth from a tenth of the rows", row)
+        self.add("Growth from a tenth of the size", row)
 
     def __str__(self) -> str:
         lines = []

@@ -49,6 +49,21 @@ def run(report):
     name = "Monte Carlo, 2,000 rows × 8,192 draws"
     pair = works["pandas-uncert"], works["`rng.normal` by hand"]
     report.ratio(name, *pair, must=12, aim=25, faster=True, rtol=0.05)
+    long = measured(report.size(100_000))
+    report.ratio(
+        "Monte Carlo with `draws=None`, 10⁵ rows",
+        lambda: ours(long, None),
+        works["`rng.normal` by hand"],
+        must=60,
+        aim=150,
+        faster=True,
+        rtol=None,
+        scale=len(long) / rows,
+    )
+    # The baseline has other rows, so u is checked against quadrature.
+    columns = readings(len(long))[["L", "u_L", "T", "u_T"]].to_numpy().T
+    np.testing.assert_allclose(ours(long, None), by_quadrature(*columns), rtol=0.005)
+
     exact, times = by_quadrature(*arrays), seconds(*works.values(), budget=report.budget)
     for (method, work), time in zip(works.items(), times, strict=True):
         np.testing.assert_allclose(u := work(), exact, rtol=0.05)

@@ -14,7 +14,9 @@ teams = slopes.rename("R (ohm)").reset_index()
 print(teams, end="\n\n")
 
 # A Birge ratio well above 1 says that the teams differ by more than their own u allow.
-print(f"Birge ratio: {teams.unc.weighted_mean('R')['birge_ratio'].item():.1f}")
+# Each u rests on only six points, too few to weight by, so the teams count alike.
+typical_u = (slopes.unc.u**2).mean() ** 0.5
+print(f"Birge ratio: {slopes.unc.value.std() / typical_u:.1f}")
 
 # So the scatter between the teams is the honest measure of u, and replaces what they stated.
 pooled = pu.type_a(slopes, stated="ignore")

@@ -1,41 +1,33 @@
 """What is g, from a pendulum timed several times at each of several lengths?
 
 T² = (4π²/g)·L, so g comes from the slope of T² against L. The bundled file is simulated. Your own
-needs a column L, in metres from a ruler marked in millimetres, and a column T, in seconds.
+needs a column L, from a ruler marked in millimetres, and a column T. They may be in any units, as
+in "L (cm)" and "T (ms)"; a heading without one is taken to be in metres or seconds.
 """
 
 import argparse
-import math
-import re
 import sys
 import warnings
-from pathlib import Path
 
 import pandas_uncert as pu
 
-SIMULATED = Path(__file__).parent / "data" / "pendulum.csv"
+SIMULATED = pu.example("pendulum")
 
 
 def read(path):
-    readings = pu.read_table(path)
-    for label in readings.columns:
-        # Nothing converts units, and centimetres would make g a hundred times too large.
-        found = re.fullmatch(r"([LT])\s*[(\[](.*)[)\]]", str(label))
-        if found and found[2] != (unit := {"L": "m", "T": "s"}[found[1]]):
-            raise ValueError(f"Column {label!r} must be in {unit}. Convert it, and relabel it.")
-    return readings
+    return pu.read_table(path).rename(columns={"L": "L (m)", "T": "T (s)"})
 
 
 def analyse(readings):
     runs = (
         readings.unc.type_a("T", by="L")  # repeated timings -> mean ± u for each length
-        .unc.measure(L=pu.graduation(0.001))  # type B: a ruler marked in mm
-        .unc.propagate("T2 = T**2", method="monte-carlo", seed=1)
+        .unc.measure(L=pu.graduation(1, unit="mm"))  # type B: the ruler's marks
+        .unc.propagate("T2 = T**2", method="monte-carlo", seed=1, units=True)
     )
     # A length that was timed once has no u. The scatter about the line then stands in for all.
-    timed_once = runs["T2"].dropna().unc.u.isna().any()
+    timed_once = runs.iloc[:, -1].dropna().unc.u.isna().any()
     fit = runs.unc.fit(x="L", y="T2", u_from="scatter" if timed_once else "auto")
-    g = 4 * math.pi**2 / fit["slope"]
+    g = fit.derive("g (m/s²) = 4*pi^2/slope", units=True)
     print(runs, end="\n\n")
     print(f"g = {g} m/s²")
     print(f"against 9.81: {pu.compare(g, 9.81)}")

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 
 import pandas_uncert as pu
 
@@ -53,7 +53,8 @@ def test_pendulum(tmp_path):
     command = [sys.executable, *strict, EXAMPLES / "pendulum.py"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0 and "UncertaintyWarning" not in done.stderr, done.stderr
-    runs = data("pendulum.csv", sep=";", decimal=",").groupby("L (m)")["T (s)"].agg(["mean", "sem"])
+    readings = pd.read_csv(pu.example("pendulum"), sep=";", decimal=",")
+    runs = readings.groupby("L (m)")["T (s)"].agg(["mean", "sem"])
     length, period, u = runs.reset_index().to_numpy().T
     weights = (length - length.mean()) / np.sum((length - length.mean()) ** 2)
     slope = weights @ period**2
@@ -64,6 +65,13 @@ def test_pendulum(tmp_path):
     assert ": compatible" in done.stdout
     assert "straight line: consistent" in done.stdout
     assert (tmp_path / "pendulum.png").exists()
+
+
+def test_pendulum_in_other_units(run):
+    readings = pd.read_csv(pu.example("pendulum"), sep=";", decimal=",")
+    (readings * [100, 1000]).set_axis(["L (cm)", "T [ms]"], axis=1).to_csv("mine.csv", index=False)
+    in_si, in_others = (re.search("^g = .*", run("pendulum", *a), re.M) for a in ([], ["mine.csv"]))
+    assert in_others[0] == in_si[0]
 
 
 def test_pendulum_on_the_moon(run):
@@ -89,7 +97,7 @@ def test_pendulum_with_a_length_timed_once(run):
         (None, "mine.csv"),
         ("", "empty"),
         ("length,T\n1,2\n1,2.1\n", "no column 'L'"),
-        ("L (cm),T (s)\n100,2\n100,2.1\n", r"'L \(cm\)' must be in m"),
+        ("L (kg),T (s)\n100,2\n100,2.1\n", "in mm, which does not convert to kg"),
         ("L,T\n1,2\n1,2.1\n2,oops\n2,2.8\n", "oops"),
         ("L,T\n1,2\n1,2.1\n", "Too few"),
     ],
@@ -111,6 +119,21 @@ def test_class_results(run):
     assert float(re.search(r"Birge ratio: (\S+)", output)[1]) > 2
 
 
+def test_interlaboratory(run):
+    _, x, u = data("interlaboratory.csv").to_numpy().T
+    x, u = x.astype(float), u.astype(float)
+
+    def pooled(tau):
+        weights = 1 / (u**2 + tau**2)
+        mean = np.average(x, weights=weights)
+        return mean, weights.sum() ** -0.5, (weights * (x - mean) ** 2).sum()
+
+    tau = optimize.brentq(lambda tau: pooled(tau)[2] - (len(x) - 1), 0, 10)
+    output = run("interlaboratory")
+    assert_prints(output, "consensus:", *pooled(tau)[:2])
+    assert "beyond |En| = 1: F" in output
+
+
 def test_calibration(run):
     x, y = data("calibration_standards.csv").to_numpy().T
     line = stats.linregress(x, y)
@@ -125,6 +148,24 @@ def test_calibration(run):
     rise = c["downstream"] - c["upstream"]
     u = s / line.slope * np.sqrt(2 / 3 + rise**2 / spread)
     assert_prints(output, "downstream - upstream:", rise, u)
+
+
+def test_half_life(run):
+    t, n = data("decay_counts.csv").to_numpy().T
+
+    def half_deviance(p):
+        mean = p[0] * 2 ** (-t / p[1]) + p[2]
+        return np.sum(mean - n * np.log(mean / n) - n)
+
+    def curvature(v, w):
+        return sum(i * j * half_deviance(best + i * v + j * w) for i in (1, -1) for j in (1, -1))
+
+    best = optimize.minimize(half_deviance, [200, 150, 14], method="Nelder-Mead", tol=1e-9).x
+    steps = np.eye(3) * 0.01
+    u = 0.02 * np.sqrt(np.linalg.inv([[curvature(v, w) for v in steps] for w in steps])[1, 1])
+    output = run("half_life")
+    assert_prints(output, "half-life:", best[1], u)
+    assert "poisson" in output and "consistent" in output
 
 
 def test_photoelectric(run):

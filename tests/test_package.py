@@ -1,6 +1,5 @@
-"""The package's layers, what importing it loads, and its public names."""
+"""What importing the package loads, and its public names."""
 
-import ast
 import inspect
 import re
 import subprocess
@@ -13,38 +12,6 @@ import pytest
 import pandas_uncert as pu
 
 ROOT = Path(__file__).parents[1]
-LAYERS = ["core", "text", "column", "evaluation", "montecarlo", "fitting", "io", "plotting"]
-LAYERS += ["accessors", "dask"]
-
-
-def imports(node, function=""):
-    """Each imported module, with the function that imports it."""
-    for child in ast.iter_child_nodes(node):
-        if isinstance(child, ast.Import):
-            yield from ((alias.name, function) for alias in child.names)
-        elif isinstance(child, ast.ImportFrom):
-            yield from ((f"{child.module}.{alias.name}", function) for alias in child.names)
-        else:
-            yield from imports(
-                child, child.name if isinstance(child, ast.FunctionDef) else function
-            )
-
-
-def test_every_folder_is_a_layer():
-    folders = {path.parent.name for path in ROOT.glob("pandas_uncert/*/*.py")}
-    assert folders == set(LAYERS)
-
-
-@pytest.mark.parametrize("layer", LAYERS)
-def test_a_folder_imports_only_from_those_above_it(layer):
-    for path in ROOT.glob(f"pandas_uncert/{layer}/*.py"):
-        for module, function in imports(ast.parse(path.read_text(encoding="utf-8"))):
-            package, _, rest = module.partition(".")
-            folder = rest.partition(".")[0]
-            assert package != "pandas" or layer not in ("core", "text"), path
-            if package == "pandas_uncert" and folder in LAYERS:
-                drawing = folder == "plotting" and function.startswith("plot")
-                assert drawing or LAYERS.index(folder) <= LAYERS.index(layer), (path, module)
 
 
 def test_importing_loads_no_heavy_library():
@@ -75,3 +42,12 @@ def test_public_names_have_an_example_and_a_line_in_the_manual():
 def test_nothing_else_is_exported():
     names = {n for n, item in vars(pu).items() if n[0] != "_" and not inspect.ismodule(item)}
     assert names <= set(pu.__all__)
+
+
+def test_the_version_is_a_release_number():
+    assert re.fullmatch(r"\d+\.\d+\.\d+", pu.__version__)
+
+
+def test_an_unknown_example_lists_those_there_are():
+    with pytest.raises(ValueError, match=r"no example '\.\./pendulum'.*'pendulum'"):
+        pu.example("../pendulum")

@@ -10,12 +10,22 @@ import pandas as pd
 from pandas_uncert.accessors.fits import Fits
 from pandas_uncert.accessors.pandas_like import PandasLike
 from pandas_uncert.accessors.plots import FramePlots
-from pandas_uncert.evaluation import comparison, statistics, type_a, type_b
+from pandas_uncert.accessors.pooling import Pooling
+from pandas_uncert.evaluation import (
+    anova,
+    comparison,
+    outliers,
+    summary,
+    type_a,
+    type_b,
+    weighted_mean,
+)
+from pandas_uncert.frames import rescaling
 from pandas_uncert.montecarlo import propagation
 from pandas_uncert.montecarlo.simulation import Simulation
 
 
-class FrameAccessor(PandasLike, Fits, FramePlots):
+class FrameAccessor(PandasLike, Fits, FramePlots, Pooling):
     """Uncertainty methods of a frame. They return new objects and never change the frame.
 
     A column is named by its label, or by its label without the unit: "T" finds "T (s)".
@@ -35,8 +45,39 @@ class FrameAccessor(PandasLike, Fits, FramePlots):
         """
         return type_b.measure(self._df, columns, named)
 
+    def to(self, columns: Mapping[Any, str] | None = None, /, **named: str) -> pd.DataFrame:
+        """Convert columns from the units in their labels to these, and relabel them.
+
+        Plain columns stay plain. A temperature takes the offset of its scale, but its u does not,
+        nor does a column whose name starts with Δ or delta.
+
+        >>> import pandas as pd, pandas_uncert as pu
+        >>> df = pd.DataFrame({"L (cm)": [35.0], "T (°C)": [20.0]}).unc.measure(T=0.5)
+        >>> df.unc.to(L="m", T="K")
+           L (m)          T (K)
+        0   0.35  293.15 ± 0.50
+        """
+        return rescaling.to(self._df, columns, named)
+
+    def to_si(self) -> pd.DataFrame:
+        """Convert every column of numbers whose label has a known unit to the SI unit of its kind.
+
+        >>> import pandas as pd, pandas_uncert as pu
+        >>> pd.DataFrame({"v (km/h)": [90], "p (mbar)": [1013], "I (a.u.)": [7]}).unc.to_si()
+           v (m/s)    p (Pa)  I (a.u.)
+        0     25.0  101300.0         7
+        """
+        return rescaling.to_si(self._df)
+
     def type_a(
-        self, columns: Any = None, by: Any = None, paired: bool = False, stated: str = "max"
+        self,
+        columns: Any = None,
+        by: Any = None,
+        paired: bool = False,
+        stated: str = "max",
+        *,
+        pooled: bool = False,
+        autocorrelated: bool | None = None,
     ) -> pd.DataFrame:
         """Each group's mean ± s/√n, with n − 1 degrees of freedom: the keys and the columns.
 
@@ -45,6 +86,10 @@ class FrameAccessor(PandasLike, Fits, FramePlots):
         survive. The scatter already shows their other errors: `stated="max"` keeps those and adds
         the scatter's excess, "add" adds the whole scatter, and "ignore" keeps the scatter alone.
 
+        `pooled=True` takes one standard deviation from all groups. `autocorrelated=True` counts the
+        effective number of readings, and `False` takes them as independent; so does the default,
+        which warns when a long series plainly is not.
+
         >>> import pandas as pd, pandas_uncert as pu
         >>> df = pd.DataFrame({"L": [0.5, 0.5, 1.0, 1.0], "T (s)": [1.40, 1.44, 2.00, 2.02]})
         >>> df.unc.type_a("T", by="L")
@@ -52,10 +97,18 @@ class FrameAccessor(PandasLike, Fits, FramePlots):
         0  0.5  1.420 ± 0.020
         1  1.0  2.010 ± 0.010
         """
-        return type_a.type_a_table(self._df, columns, by, paired, stated)
+        options = type_a.Options(paired, stated, pooled, autocorrelated)
+        return type_a.type_a_table(self._df, columns, by, options)
 
     def summary(
-        self, columns: Any = None, by: Any = None, p: float = 0.95, stated: str = "max"
+        self,
+        columns: Any = None,
+        by: Any = None,
+        p: float = 0.95,
+        stated: str = "max",
+        *,
+        pooled: bool = False,
+        autocorrelated: bool | None = None,
     ) -> pd.DataFrame:
         """`type_a` in plain numbers: keys, quantity, n, mean, std, u, dof, low and high.
 
@@ -64,7 +117,8 @@ class FrameAccessor(PandasLike, Fits, FramePlots):
           quantity  n  mean   std     u  dof   low   high
         0        x  3   7.0  3.61  2.08  2.0 -1.96  15.96
         """
-        return statistics.summary(self._df, columns, by, p, stated)
+        options = type_a.Options(False, stated, pooled, autocorrelated)
+        return summary.summary(self._df, columns, by, p, options)
 
     def weighted_mean(self, column: Any, by: Any = None) -> pd.DataFrame:
         """The mean weighted by own 1/u²: the keys, the column, n, chi2, p_value, birge_ratio.
@@ -76,7 +130,7 @@ class FrameAccessor(PandasLike, Fits, FramePlots):
                       x  n  chi2   p_value  birge_ratio
         0  10.22 ± 0.24  2  1.44  0.230139          1.2
         """
-        return statistics.weighted_mean(self._df, column, by)
+        return weighted_mean.weighted_mean(self._df, column, by)
 
     def anova(self, column: Any, by: Any) -> pd.DataFrame:
         """One-way analysis of variance: do the groups differ by more than their own scatter?
@@ -90,7 +144,7 @@ class FrameAccessor(PandasLike, Fits, FramePlots):
               f  p_value  s_within  s_between  mean    u  dof
         0  18.0     0.05      1.41       4.12   5.0  3.0  1.0
         """
-        return statistics.anova(self._df, column, by)
+        return anova.anova(self._df, column, by)
 
     def outliers(self, column: Any, by: Any = None, alpha: float = 0.05) -> pd.Series:
         """True for the readings that Grubbs' two-sided test rejects. Nothing is dropped.
@@ -101,7 +155,7 @@ class FrameAccessor(PandasLike, Fits, FramePlots):
         >>> pd.DataFrame({"x": [5.0, 5.1, 4.9, 5.0, 9.0]}).unc.outliers("x").tolist()
         [False, False, False, False, True]
         """
-        return statistics.outliers(self._df, column, by, alpha)
+        return outliers.outliers(self._df, column, by, alpha)
 
     def compare(
         self, column: Any, reference: Any, limit: float = 2, *, prefix: str = ""
@@ -124,6 +178,7 @@ class FrameAccessor(PandasLike, Fits, FramePlots):
         draws: int | None = None,
         seed: Any = None,
         student: bool = False,
+        units: bool | None = None,
     ) -> pd.DataFrame:
         """The frame with a new uncertain column for each formula.
 
@@ -131,12 +186,20 @@ class FrameAccessor(PandasLike, Fits, FramePlots):
         or to NumPy callables whose parameters are named after columns. `method` is "first-order"
         or "monte-carlo"; see `simulate` for `draws`, `seed` and `student`.
 
+        `units=True` reads the units in the labels, converts the inputs, checks the dimensions, and
+        labels each result. The default computes on the bare numbers, and warns where the labels
+        prove a result wrong. `units=False` does not look at them.
+
         >>> import pandas as pd, pandas_uncert as pu
         >>> df = pd.DataFrame({"L (m)": [0.998], "T (s)": [2.03]}).unc.measure(L=0.003, T=0.05)
         >>> df.unc.propagate("g = 4*pi^2*L/T^2").g[0]
         9.56 ± 0.47
+        >>> df.unc.propagate("v (cm/s) = L/T", units=True)["v (cm/s)"][0]
+        49.2 ± 1.2
         """
-        return propagation.propagate(self._df, formulas, method, constants, draws, seed, student)
+        return propagation.propagate(
+            self._df, formulas, method, constants, draws, seed, student, units
+        )
 
     def simulate(
         self,
@@ -146,15 +209,19 @@ class FrameAccessor(PandasLike, Fits, FramePlots):
         draws: int | None = None,
         seed: Any = None,
         student: bool = False,
+        units: bool | None = None,
     ) -> Simulation:
         """Monte Carlo propagation (JCGM 101), with intervals, samples and a check of first order.
 
         `draws=None` adapts until u is good to 0.5 % and the interval to two digits of u.
         `student=True` draws errors of finite degrees of freedom from Student's t.
+        `units` is as in `propagate`.
 
         >>> import pandas as pd, pandas_uncert as pu
         >>> sim = pd.DataFrame({"x": [0.0]}).unc.measure(x=0.5).unc.simulate("y = x^2", seed=1)
         >>> sim["y"][0], bool(sim.summary().first_order_ok[0])
         (0.00 ± 0.35, False)
         """
-        return propagation.simulate_frame(self._df, formulas, constants, draws, seed, student)
+        return propagation.simulate_frame(
+            self._df, formulas, constants, draws, seed, student, units
+        )

@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
-from pandas_uncert.column import calculus, describing
-from pandas_uncert.column.convert import map_uncertain, numeric_labels
-from pandas_uncert.column.labels import find_label
-from pandas_uncert.column.windows import Window
-from pandas_uncert.io import reports, writing
+from pandas_uncert.column.scalar import Uncertain
+from pandas_uncert.frames import calculus, describing
+from pandas_uncert.frames.columns import find_label
+from pandas_uncert.frames.windows import Window
+from pandas_uncert.io import writing
+from pandas_uncert.report import latex, tables
+from pandas_uncert.text.options import settings
 
 
 class PandasLike:
+    """The part of `df.unc` that evaluates no uncertainty of its own."""
+
     def __init__(self, df: pd.DataFrame) -> None:
         self._df = df
 
@@ -44,17 +49,74 @@ class PandasLike:
         style: str = "plain",
         decimal: str | None = None,
         k: float = 1,
+        *,
+        numbers: bool | None = None,
+        labels: Mapping[Any, str] | None = None,
     ) -> pd.DataFrame:
         """The frame with rounded text in place of its uncertain columns; see `Uncertain.format`.
 
         The "latex" and "siunitx" styles also escape labels and text, for a plain `to_latex()`.
+        `labels` gives text that replaces a label or a cell, and is used as it is.
+
+        `numbers=True` also writes plain floats: an interval's ends rounded as its estimate, others
+        to sensible digits, and exact quantities with no ± 0. By default only a LaTeX style does so,
+        and only where the six decimals of pandas would lose an interval's digits.
 
         >>> import pandas as pd, pandas_uncert as pu
-        >>> pd.DataFrame({"g": [9.5609]}).unc.measure(g=0.4719).unc.format(style="concise")
-                  g
-        0  9.56(47)
+        >>> df = pd.DataFrame({"g": [9.5609], "ratio": [2 / 3]}).unc.measure(g=0.4719)
+        >>> df.unc.format(style="concise", numbers=True)
+                  g   ratio
+        0  9.56(47)  0.6667
         """
-        return reports.format_frame(self._df, digits, rounding, style, decimal, k)
+        chosen = settings(digits, rounding, decimal)
+        return tables.format_frame(self._df, chosen, style, k, numbers, labels)
+
+    def to_latex(
+        self,
+        buf: Any = None,
+        *,
+        digits: int | None = None,
+        rounding: str | None = None,
+        style: str = "plain",
+        decimal: str | None = None,
+        k: float = 1,
+        labels: Mapping[Any, str] | None = None,
+        index: bool | None = None,
+        caption: str | None = None,
+        label: str | None = None,
+        position: str | None = None,
+        unicode: bool = False,
+    ) -> str | None:
+        r"""A table for pdfLaTeX with booktabs and siunitx, written as by `format(numbers=True)`.
+
+        Returns the text, or writes it to `buf`, a path or an open file. `style="concise"` prints
+        9.56(47). The index is shown unless it only counts the rows. `caption`, `label` (a key for
+        \ref) or `position` make the table float. `unicode=True` keeps the letters that pdfLaTeX
+        cannot set, such as Cyrillic ones, for a document that can.
+
+        >>> import pandas as pd, pandas_uncert as pu
+        >>> print(pd.DataFrame({"R (Ω)": [47.093]}).unc.measure(R=0.26).unc.to_latex())
+        \begin{tabular}{
+          S[table-format=2.2(2), table-align-uncertainty=false, separate-uncertainty=true]
+        }
+        \toprule
+        {R ($\Omega$)} \\
+        \midrule
+        47.09 \pm 0.26 \\
+        \bottomrule
+        \end{tabular}
+        """
+        return latex.to_latex(
+            self._df,
+            buf,
+            settings(digits, rounding, decimal),
+            style,
+            k,
+            labels=labels,
+            index=index,
+            placement=latex.Placement(caption, label, position),
+            unicode=unicode,
+        )
 
     def detach(self) -> pd.DataFrame:
         """The frame with every cell's correlations cut, and its value, u and dof kept.
@@ -64,7 +126,7 @@ class PandasLike:
         >>> (df.unc.detach() - df).x[0]
         0.00 ± 0.42
         """
-        return map_uncertain(self._df, lambda array: array.detach())
+        return describing.detach(self._df)
 
     def describe(self, percentiles: Any = None) -> pd.DataFrame:
         """As `DataFrame.describe`. The mean is propagated; `count` and `std` are exact.
@@ -118,7 +180,7 @@ class PandasLike:
         x  1.0  0.5
         y  0.5  1.0
         """
-        return describing.values(self._df[numeric_labels(self._df)]).corr(**options)
+        return describing.numeric_values(self._df).corr(**options)
 
     def cov(self, **options: Any) -> pd.DataFrame:
         """`DataFrame.cov` of the values. For the covariance of errors, use `pu.covariance`.
@@ -128,7 +190,7 @@ class PandasLike:
              x
         x  1.0
         """
-        return describing.values(self._df[numeric_labels(self._df)]).cov(**options)
+        return describing.numeric_values(self._df).cov(**options)
 
     def rolling(
         self,
@@ -156,7 +218,9 @@ class PandasLike:
         """
         return Window(self._df, lambda series: series.expanding(min_periods))
 
-    def trapezoid(self, y: Any, x: Any = None, *, cumulative: bool = False) -> Any:
+    def trapezoid(
+        self, y: Any, x: Any = None, *, cumulative: bool = False
+    ) -> Uncertain | pd.Series:
         """The integral of column y over column x; see `series.unc.trapezoid`.
 
         >>> import pandas as pd, pandas_uncert as pu

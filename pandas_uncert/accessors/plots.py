@@ -2,9 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
+
+from pandas_uncert.evaluation.comparison import plot_column_gaps
+from pandas_uncert.evaluation.type_a import type_a
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 class FramePlots:
@@ -20,21 +28,33 @@ class FramePlots:
         k: float = 1,
         *,
         ax: Any = None,
-    ) -> Any:
+        label: Any = None,
+        color: Any = None,
+        logx: bool = False,
+        logy: bool = False,
+        labels: Mapping[Any, str] | None = None,
+        **marks: Any,
+    ) -> Axes | Figure:
         """Draw y against x with bars of ±k·u on both axes, or with `kind="band"` a line in a band.
 
         `x` holds numbers, dates or categories, and is the index by default. `y` is a column or a
         list, by default the uncertain ones. `hue` gives each group a colour, and `col` a panel.
         A point whose u is unknown is hollow. Returns the axes, or with `col` the figure.
 
+        Calls on one axes add up, and `label` names this one in the legend. `labels` gives text,
+        used as it is, for a column's label, a group or the figure's words. Other keywords go to
+        the marks: `marker`, `markersize`, `alpha`, `capsize`, `linestyle`…
+
         >>> import pandas as pd, pandas_uncert as pu
         >>> df = pd.DataFrame({"I (A)": [1, 2], "U (V)": [3, 5]}).unc.measure(I=0.1, U=0.2)
         >>> df.unc.plot("I", "U").get_ylabel()
         'U (V)'
         """
-        from pandas_uncert.plotting.frames import plot_frame
+        from pandas_uncert.plotting import frames, styles, wording
 
-        return plot_frame(self._df, x, y, hue, col, kind, k, ax)
+        look = styles.Look(k, label, color, logx, logy)
+        with wording.worded(labels):
+            return frames.plot_frame(self._df, x, y, hue, col, kind, look, marks, ax)
 
     def plot_gaps(
         self,
@@ -45,26 +65,44 @@ class FramePlots:
         x: Any = None,
         hue: Any = None,
         ax: Any = None,
-    ) -> Any:
+        label: Any = None,
+        color: Any = None,
+        logx: bool = False,
+        labels: Mapping[Any, str] | None = None,
+    ) -> Axes:
         """Draw the gaps of `compare` over a band of ±limit, and ring those outside it.
 
         The reference is a number, a quantity or a column. `x` is the index by default. Returns
-        the axes.
+        the axes. The other arguments are those of `plot`.
 
         >>> import pandas as pd, pandas_uncert as pu
         >>> df = pd.DataFrame({"team": ["red", "blue"], "g": [9.71, 10.1]}).unc.measure(g=0.1)
         >>> df.unc.plot_gaps("g", 9.81, x="team").get_title()
         'g against 9.81'
         """
-        from pandas_uncert.plotting.comparisons import plot_gaps
+        from pandas_uncert.plotting import styles, wording
 
-        return plot_gaps(self._df, column, reference, x, hue, limit, ax)
+        look = styles.Look(1, label, color, logx)
+        with wording.worded(labels):
+            return plot_column_gaps(self._df, column, reference, limit, x, hue, look, ax)
 
 
 class SeriesPlots:
     _series: pd.Series
 
-    def plot(self, kind: str = "errorbar", k: float = 1, *, ax: Any = None) -> Any:
+    def plot(
+        self,
+        kind: str = "errorbar",
+        k: float = 1,
+        *,
+        ax: Any = None,
+        label: Any = None,
+        color: Any = None,
+        logx: bool = False,
+        logy: bool = False,
+        labels: Mapping[Any, str] | None = None,
+        **marks: Any,
+    ) -> Axes:
         """Draw the column against its index, as `df.unc.plot` does, and return the axes.
 
         >>> import pandas as pd, pandas_uncert as pu
@@ -72,12 +110,23 @@ class SeriesPlots:
         >>> g.unc.plot().get_ylabel()
         'g'
         """
-        from pandas_uncert.plotting.frames import plot_frame
+        from pandas_uncert.plotting import frames, styles, wording
 
         df = self._series.to_frame("value" if self._series.name is None else self._series.name)
-        return plot_frame(df, None, list(df.columns), None, None, kind, k, ax)
+        look = styles.Look(k, label, color, logx, logy)
+        with wording.worded(labels):
+            return frames.plot_frame(df, None, list(df.columns), None, None, kind, look, marks, ax)
 
-    def hist(self, bins: Any = None, stated: str = "max", *, ax: Any = None) -> Any:
+    def hist(
+        self,
+        bins: Any = None,
+        stated: str = "max",
+        *,
+        autocorrelated: bool | None = None,
+        ax: Any = None,
+        color: Any = None,
+        labels: Mapping[Any, str] | None = None,
+    ) -> Axes:
         """Draw a histogram of the readings, with their s and the mean ± u of `type_a`.
 
         `bins` is as in `numpy.histogram`; by default, they follow the instrument's steps. Returns
@@ -88,6 +137,16 @@ class SeriesPlots:
         >>> ax.get_legend().get_texts()[1].get_text()
         'mean ± u: 7.0 ± 2.1'
         """
-        from pandas_uncert.plotting.readings import plot_readings
+        from pandas_uncert.plotting import styles, wording
+        from pandas_uncert.plotting.readings import ReadingsRecord, drawable_readings, plot_readings
 
-        return plot_readings(self._series, bins, stated, ax)
+        series = self._series
+        drawable = drawable_readings(series)
+        values = pd.Series(drawable)
+        if autocorrelated is None and values.is_monotonic_increasing:
+            # A tally: its order is not that of the readings.
+            autocorrelated = False
+        mean = type_a(series, stated, autocorrelated=autocorrelated)
+        readings = ReadingsRecord(series.name, drawable, mean)
+        with wording.worded(labels):
+            return plot_readings(readings, bins, styles.Look(color=color), ax)

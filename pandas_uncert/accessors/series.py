@@ -8,16 +8,18 @@ import numpy as np
 import pandas as pd
 
 from pandas_uncert.accessors.plots import SeriesPlots
-from pandas_uncert.column import calculus, describing
-from pandas_uncert.column.convert import like, read
 from pandas_uncert.column.properties import Properties
 from pandas_uncert.column.scalar import Uncertain
-from pandas_uncert.column.windows import Window
 from pandas_uncert.core.quantities import Quantities
-from pandas_uncert.evaluation import comparison, statistics, type_a
+from pandas_uncert.evaluation import comparison, type_a, weighted_mean
+from pandas_uncert.frames import calculus, describing
+from pandas_uncert.frames.convert import like, read
+from pandas_uncert.frames.windows import Window
+from pandas_uncert.report.tables import TableFormat, labelled_series
+from pandas_uncert.text.options import settings
 
 
-class SeriesAccessor(Properties, SeriesPlots):
+class SeriesAccessor(Properties[pd.Series, pd.Series], SeriesPlots):
     """The properties of `Uncertain`, row by row, and uncertainty methods of one column.
 
     Plain numbers count as exact.
@@ -25,6 +27,8 @@ class SeriesAccessor(Properties, SeriesPlots):
 
     def __init__(self, series: pd.Series) -> None:
         self._series = series
+
+    # `Properties` reads the quantities through `_q`, and shapes its results with the boxes.
 
     @property
     def _q(self) -> Quantities:
@@ -46,14 +50,35 @@ class SeriesAccessor(Properties, SeriesPlots):
     def _budget_index(self, rows: np.ndarray) -> pd.Index:
         return self._series.index[rows]
 
-    def type_a(self, stated: str = "max") -> Uncertain:
+    def format(
+        self,
+        digits: int | None = None,
+        rounding: str | None = None,
+        style: str = "plain",
+        decimal: str | None = None,
+        k: float = 1,
+        *,
+        unit: str | None = None,
+    ) -> pd.Series:
+        """Rounded text; see `Uncertain.format`. The LaTeX styles also escape the Series' name.
+
+        >>> import pandas as pd, pandas_uncert as pu
+        >>> pu.measured(pd.Series([9.5609]), 0.4719).unc.format(unit="m/s²").tolist()
+        ['(9.56 ± 0.47) m/s²']
+        """
+        texts = super().format(digits, rounding, style, decimal, k, unit=unit)
+        return labelled_series(texts, TableFormat(settings(digits, rounding, decimal), style, k))
+
+    def type_a(
+        self, stated: str = "max", *, pooled: bool = False, autocorrelated: bool | None = None
+    ) -> Uncertain:
         """The mean of the readings ± s/√n; see `df.unc.type_a`.
 
         >>> import pandas as pd, pandas_uncert as pu
         >>> pd.Series([4, 6, 11]).unc.type_a()
         7.0 ± 2.1
         """
-        return type_a.type_a(self._series, stated)
+        return type_a.type_a(self._series, stated, pooled=pooled, autocorrelated=autocorrelated)
 
     def weighted_mean(self) -> Uncertain:
         """The mean weighted by each row's own 1/u²; `df.unc.weighted_mean` also tests it.
@@ -62,7 +87,7 @@ class SeriesAccessor(Properties, SeriesPlots):
         >>> pu.measured(pd.Series([10.0, 10.6]), [0.3, 0.4]).unc.weighted_mean()
         10.22 ± 0.24
         """
-        means = statistics.weighted_mean(self._series.to_frame("series"), "series", None)
+        means = weighted_mean.weighted_mean(self._series.to_frame("series"), "series", None)
         return Uncertain._of(read(means["series"]))
 
     def pairwise(self, limit: float = 2) -> pd.DataFrame:
@@ -127,7 +152,7 @@ class SeriesAccessor(Properties, SeriesPlots):
         """
         return Window(self._series, lambda series: series.expanding(min_periods))
 
-    def trapezoid(self, x: Any = None, *, cumulative: bool = False) -> Any:
+    def trapezoid(self, x: Any = None, *, cumulative: bool = False) -> Uncertain | pd.Series:
         """The integral by the trapezoid rule: a scalar, or with `cumulative` a Series from 0.
 
         `x` is a column or a constant spacing, uncertain or not, and by default the index. Times

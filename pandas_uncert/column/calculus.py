@@ -1,70 +1,86 @@
-"""Integrals and derivatives of sampled data, with the errors of both axes."""
+"""Differences, integrals, derivatives and interpolation of sampled quantities.
+
+The errors of both axes count. NumPy's functions and the accessor's methods both end here.
+"""
 
 from __future__ import annotations
 
-from typing import Any
+from functools import partial
 
 import numpy as np
-import pandas as pd
 
-from pandas_uncert.column.array import UncertainArray
-from pandas_uncert.column.convert import read, read_pair, row_label
-from pandas_uncert.column.operators import is_scalar
-from pandas_uncert.column.scalar import Uncertain
-from pandas_uncert.core.arrays import Ints
+from pandas_uncert.column import reductions
+from pandas_uncert.core import chain, step_bends
 from pandas_uncert.core.quantities import Quantities, concat
+from pandas_uncert.core.terms import merge, scaled
 
 
-def _points(y: pd.Series, x: Any) -> tuple[UncertainArray, UncertainArray, Ints]:
-    """The rows that have both x and y, and their positions."""
-    if x is None:
-        x = y.index
-    elif is_scalar(x):
-        x = x * np.arange(len(y))
-    elif isinstance(x, pd.Series) and not x.index.equals(y.index):
-        x = x.reindex(y.index)
-    if getattr(x, "dtype", np.dtype(float)).kind in "mM":
-        times = pd.Index(x)
-        x = (times - times.min()).total_seconds()
-    read(x, "x (the index, unless given)")
-    ordinate, abscissa, _ = read_pair(y, x)
-    rows = np.flatnonzero(~np.isnan(ordinate.value) & ~np.isnan(abscissa.value))
-    if len(rows) < len(y):
-        ordinate, abscissa = ordinate.take(rows), abscissa.take(rows)
-    return UncertainArray._of(abscissa), UncertainArray._of(ordinate), rows
+def step(ufunc: np.ufunc, *operands: chain.Operand) -> Quantities:
+    """A ufunc to first order, with the warning where that fails, as an operator gives it."""
+    result = chain.apply(ufunc, *operands)
+    step_bends.check(ufunc, operands, result)
+    return result
 
 
-def _in_place(result: Quantities, rows: Ints, like: pd.Series) -> pd.Series:
-    positions = np.full(len(like), -1)
-    positions[rows] = np.arange(len(rows))
-    return pd.Series(
-        UncertainArray._of(result.take_or_missing(positions)), like.index, name=like.name
-    )
+add = partial(step, np.add)
+subtract = partial(step, np.subtract)
+multiply = partial(step, np.multiply)
+divide = partial(step, np.divide)
 
 
-def trapezoid(series: pd.Series, x: Any, cumulative: bool) -> Any:
-    x, y, rows = _points(series, x)
-    if not cumulative:
-        # Written as one weight for each y, so that each error is read once.
-        inner = np.arange(len(rows))
-        widths = x[np.minimum(inner + 1, len(rows) - 1)] - x[np.maximum(inner - 1, 0)]
-        total = (y * widths / 2)._reduce("sum", keepdims=True, min_count=1)
-        return Uncertain._of(total._q)
-    areas = ((x[1:] - x[:-1]) * (y[1:] + y[:-1]) / 2).cumsum()
-    return _in_place(concat([Quantities(np.zeros(1)), areas._q]), rows, series)
+def rows(q: Quantities, start: int | None, stop: int | None) -> Quantities:
+    """`q[start:stop]`."""
+    return q.take(range(len(q))[start:stop])
 
 
-def gradient(series: pd.Series, x: Any) -> pd.Series:
-    x, y, rows = _points(series, x)
-    if len(rows) < 2:
-        raise ValueError(f"A gradient needs at least two points; there are {len(rows)}.")
-    steps = x[1:] - x[:-1]
-    turns = np.sign(steps.value) != np.sign(steps.value[0]) if steps.value[0] else steps.value == 0
-    if turns.any():
-        raise ValueError(
-            f"x repeats or turns back in row {row_label(series, rows[np.argmax(turns) + 1])}, so "
-            "there is no gradient. Sort by x, and average repeated points with type_a(by=...)."
-        )
-    slopes = (y[1:] - y[:-1]) / steps
-    inner = (steps[1:] * slopes[:-1] + steps[:-1] * slopes[1:]) / (steps[1:] + steps[:-1])
-    return _in_place(concat([slopes[:1]._q, inner._q, slopes[-1:]._q]), rows, series)
+def total(q: Quantities) -> Quantities:
+    """The sum of all rows, which is missing if any of them is."""
+    return reductions.reduce(q, "sum", 0, 1, skipna=False)
+
+
+def differences(q: Quantities) -> Quantities:
+    """Each row less the one before it."""
+    return subtract(rows(q, 1, None), rows(q, None, -1))
+
+
+def trapezoid(y: Quantities, x: Quantities) -> Quantities:
+    """∫y dx = Σᵢ yᵢ·(xᵢ₊₁ − xᵢ₋₁)/2, where either end stands in for the neighbour that it lacks.
+
+    This is the trapezoidal rule with one weight for each y, so that each error is read once.
+    """
+    position = np.arange(len(y))
+    after, before = np.minimum(position + 1, len(y) - 1), np.maximum(position - 1, 0)
+    return total(divide(multiply(y, subtract(x.take(after), x.take(before))), 2.0))
+
+
+def gradient(y: Quantities, x: Quantities) -> Quantities:
+    """dy/dx from the parabola through each point and its neighbours; at the ends, from a chord.
+
+    With steps h and slopes s to the left and the right, dy/dx = (h₊·s₋ + h₋·s₊)/(h₊ + h₋).
+    """
+    steps = differences(x)
+    slopes = divide(differences(y), steps)
+    left, right = rows(steps, None, -1), rows(steps, 1, None)
+    weighted = add(multiply(right, rows(slopes, None, -1)), multiply(left, rows(slopes, 1, None)))
+    inner = divide(weighted, add(right, left))
+    return concat([rows(slopes, None, 1), inner, rows(slopes, -1, None)])
+
+
+def interpolate(x: Quantities, xp: Quantities, fp: Quantities) -> Quantities:
+    """The straight line between the two points (xp, fp) around each x, level beyond the ends.
+
+    With t = (x − x₀)/(x₁ − x₀) and slope s, y = (1 − t)·f₀ + t·f₁, and to first order
+    δy = (1 − t)·δf₀ + t·δf₁ + s·(δx − (1 − t)·δx₀ − t·δx₁).
+    """
+    value = np.interp(x.value, xp.value, fp.value)
+    low = np.clip(np.searchsorted(xp.value, x.value, side="right") - 1, 0, max(len(xp) - 2, 0))
+    high = np.minimum(low + 1, len(xp) - 1)
+    width = xp.value[high] - xp.value[low]
+    inside = (width > 0) & (x.value >= xp.value[0]) & (x.value <= xp.value[-1])
+    with np.errstate(all="ignore"):
+        t = np.where(inside, (x.value - xp.value[low]) / width, x.value >= xp.value[-1])
+        slope = np.where(inside, (fp.value[high] - fp.value[low]) / width, 0.0)
+    terms = [*reductions.between(fp, low, high, t).terms, *scaled(x.terms, slope)]
+    if xp.terms:
+        terms += scaled(reductions.between(xp, low, high, t).terms, -slope)
+    return Quantities(value, merge(terms, len(value)))

@@ -3,36 +3,47 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pandas_uncert.column.coerce import NUMBERS, is_missing, unpack
-from pandas_uncert.column.properties import Properties
-from pandas_uncert.core import chain
+from pandas_uncert.column import numpy_functions
+from pandas_uncert.column.coerce import NUMBERS, dtype_kind, is_scalar, unpack
+from pandas_uncert.column.object_arrays import check_comparison_with_gap
+from pandas_uncert.column.properties import Numbers, Properties, Texts
+from pandas_uncert.column.ufloats import is_ufloat
+from pandas_uncert.core import chain, step_bends
 from pandas_uncert.core.arrays import Floats, Mask
 from pandas_uncert.core.quantities import Quantities
 
 _PANDAS = (pd.Series, pd.Index, pd.DataFrame)
+# These ufuncs answer True or False, from the values alone.
 _BY_VALUE = frozenset(
     {"less", "less_equal", "greater", "greater_equal", "isnan", "isinf", "isfinite", "signbit"}
     | {"logical_and", "logical_or", "logical_xor", "logical_not"}
 )
+# The reduction that `ufunc.reduce` stands for.
 _REDUCTIONS = {"add": "sum", "multiply": "prod", "maximum": "max", "minimum": "min"}
+# Two routes to one quantity may differ in the last bits of u, so equality compares this many of 53.
+_COMPARED_BITS = 36
 
 NO_FLOAT = (
     "An uncertain quantity does not turn into a float by itself: that would drop its uncertainty. "
-    "Take .value (series.unc.value, df.unc.values()) for plain numbers, and use NumPy's functions "
-    "rather than math's. describe, rolling, expanding, nlargest, nsmallest, corr and cov are on "
-    "the accessor, as in df.unc.describe()."
+    "Take .value (series.unc.value, df.unc.values()) for plain numbers. Use NumPy's functions "
+    "rather than math's, and give them series.array rather than a Series. "
+    "describe, rolling, expanding, nlargest, nsmallest, corr and cov are on "
+    "the accessor, as in df.unc.describe(). A column of dtype object needs "
+    'astype("uncertain") first.'
 )
 
 
 def comparable_u(q: Quantities) -> Floats:
-    """u to 36 bits, since two routes to one quantity may differ in the last; -1 for unknown."""
+    """u as equality sees it: rounded to `_COMPARED_BITS`, and -1 where it is unknown."""
     mantissa, exponent = np.frexp(q.u)
-    return np.where(np.isnan(q.u), -1.0, np.ldexp(np.rint(mantissa * 2.0**36), exponent - 36))
+    rounded = np.ldexp(np.rint(mantissa * 2.0**_COMPARED_BITS), exponent - _COMPARED_BITS)
+    return np.where(np.isnan(q.u), -1.0, rounded)
 
 
 def _binary(ufunc: np.ufunc, reflected: bool = False) -> Callable[[Any, Any], Any]:
@@ -44,10 +55,13 @@ def _binary(ufunc: np.ufunc, reflected: bool = False) -> Callable[[Any, Any], An
     return method
 
 
-class Operators(Properties):
+class Operators(Properties[Numbers, Texts]):
+    """Python's operators and NumPy's ufuncs, each of which ends in `call`."""
+
     __slots__ = ()
 
     def _defers_to(self, other: Any) -> bool:
+        """Whether to leave an operation to the other operand, as to a Series with its index."""
         return isinstance(other, _PANDAS)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
@@ -64,6 +78,13 @@ class Operators(Properties):
             f"{ufunc.__name__} cannot be used {form} on uncertain quantities. Call it plainly and "
             "assign the result, as in a = a + x."
         )
+
+    def __array_function__(
+        self, function: Any, types: Any, arguments: tuple[Any, ...], options: dict[str, Any]
+    ) -> Any:
+        if not all(issubclass(kind, Operators | np.ndarray) for kind in types):
+            return NotImplemented  # another library's array, which may know what to do
+        return numpy_functions.dispatch(function, arguments, options, wrap)
 
     def __float__(self) -> float:
         raise TypeError(NO_FLOAT)
@@ -88,27 +109,31 @@ class Operators(Properties):
     __mod__, __rmod__ = _binary(np.remainder), _binary(np.remainder, True)
     __divmod__, __rdivmod__ = _binary(np.divmod), _binary(np.divmod, True)
     __pow__, __rpow__ = _binary(np.power), _binary(np.power, True)
+    __matmul__, __rmatmul__ = _binary(np.matmul), _binary(np.matmul, True)
     __lt__, __le__ = _binary(np.less), _binary(np.less_equal)
     __gt__, __ge__ = _binary(np.greater), _binary(np.greater_equal)
     __eq__, __ne__ = _binary(np.equal), _binary(np.not_equal)
 
 
-def is_scalar(item: Any) -> bool:
-    if isinstance(item, Properties):
-        return hasattr(item, "_row")
-    return isinstance(item, NUMBERS) or is_missing(item) or getattr(item, "ndim", None) == 0
+@cache
+def _result_types() -> tuple[Any, Any]:
+    """The scalar and the array. Both inherit from `Operators`, so they are imported late."""
+    from pandas_uncert.column.array import UncertainArray
+    from pandas_uncert.column.scalar import Uncertain
+
+    return Uncertain, UncertainArray
 
 
 def wrap(q: Quantities, scalar: bool) -> Any:
     """The scalar or the array for these quantities."""
-    return _WRAPPERS[scalar](q)
-
-
-# Filled by the scalar's and the array's modules, which both build on this one.
-_WRAPPERS: dict[bool, Callable[[Quantities], Any]] = {}
+    scalar_type, array_type = _result_types()
+    return scalar_type._of(q) if scalar else array_type._of(q)
 
 
 def call(ufunc: np.ufunc, inputs: tuple[Any, ...]) -> Any:
+    """`ufunc(*inputs)`, where at least one input is uncertain."""
+    if ufunc is np.matmul:
+        return _matmul(*inputs)
     for item in inputs:
         if not isinstance(item, Properties):
             if isinstance(item, _PANDAS):
@@ -126,9 +151,22 @@ def call(ufunc: np.ufunc, inputs: tuple[Any, ...]) -> Any:
     if not scalar:
         _check_lengths(values)
     if ufunc.__name__ in _BY_VALUE:
+        if scalar and any(value != value for value in values if isinstance(value, float)):
+            check_comparison_with_gap(inputs[0], ufunc.__name__)
         result = ufunc(*values)
         return bool(result[0]) if scalar else result
-    return wrap(chain.apply(ufunc, *operands), scalar)
+    q = chain.apply(ufunc, *operands)
+    step_bends.check(ufunc, operands, q)
+    return wrap(q, scalar)
+
+
+def _matmul(a: Any, b: Any) -> Any:
+    if is_scalar(a) or is_scalar(b):
+        raise ValueError("@ multiplies vectors and matrices. For a scalar, use *.")
+    product = numpy_functions.dispatch(np.dot, (a, b), {}, wrap)
+    if isinstance(a, pd.DataFrame):
+        return pd.Series(product, a.index)
+    return pd.Series(product, b.columns) if isinstance(b, pd.DataFrame) else product
 
 
 def _check_lengths(values: list[Any]) -> None:
@@ -137,18 +175,21 @@ def _check_lengths(values: list[Any]) -> None:
         raise ValueError(f"Lengths must match; got {' and '.join(map(str, sorted(lengths)))} rows.")
 
 
+def _is_quantity(item: Any) -> bool:
+    return isinstance(item, Properties) or is_ufloat(item)
+
+
 def _equal(a: Any, b: Any) -> Mask:
     """By value and u between quantities, by value against a plain number."""
     if not isinstance(a, Properties):
         a, b = b, a
-    mine, is_quantity = a._q, isinstance(b, Properties)
-    if (
-        not is_quantity
-        and not isinstance(b, NUMBERS)
-        and getattr(b, "dtype", np.dtype("O")).kind not in "biuf"
-    ):
+    mine = a._q
+    is_quantity: bool | Mask = _is_quantity(b)
+    is_numeric = isinstance(b, NUMBERS) or dtype_kind(b) in "biuf"
+    if not is_quantity and not is_numeric:
+        # Any objects: those that are no numbers equal nothing, as NaN does.
         items = list(b) if pd.api.types.is_list_like(b) else [b]
-        is_quantity = np.array([isinstance(item, Properties) for item in items], dtype=bool)  # type: ignore[assignment]
+        is_quantity = np.array([_is_quantity(item) for item in items], dtype=bool)
         b = [item if is_scalar(item) else np.nan for item in items]
     theirs = unpack(b)
     values = theirs.value if isinstance(theirs, Quantities) else theirs

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,13 @@ import pandas as pd
 from pandas_uncert.core import budget
 from pandas_uncert.core.quantities import Quantities
 from pandas_uncert.core.student import coverage_factor
-from pandas_uncert.text.formatting import format_quantities
+from pandas_uncert.text.formatting import format_quantities, with_unit
+
+# The form of an answer: a float or a str for a scalar, else an array or a Series of them.
+Numbers = TypeVar("Numbers")
+Texts = TypeVar("Texts")
+
+_USUAL_P = 0.95
 
 
 class Interval(NamedTuple):
@@ -18,7 +24,7 @@ class Interval(NamedTuple):
     high: Any
 
 
-class Properties:
+class Properties(Generic[Numbers, Texts]):
     """A scalar answers with numbers, an array with arrays, and `series.unc` with Series."""
 
     __slots__ = ()
@@ -28,7 +34,7 @@ class Properties:
         raise NotImplementedError
 
     def _box(self, values: np.ndarray) -> Any:
-        """Hand out an array that nothing else refers to."""
+        """One number for each row, in the form that this class answers in. It is not copied."""
         return values
 
     def _box_quantities(self, q: Quantities) -> Any:
@@ -45,7 +51,7 @@ class Properties:
         return None
 
     @property
-    def value(self) -> Any:
+    def value(self) -> Numbers:
         """The measured value, as plain floats.
 
         >>> import pandas_uncert as pu
@@ -55,7 +61,7 @@ class Properties:
         return self._box(self._q.value.copy())
 
     @property
-    def u(self) -> Any:
+    def u(self) -> Numbers:
         """The standard uncertainty: 0 if exact, NaN if unknown or missing.
 
         >>> import pandas_uncert as pu
@@ -65,7 +71,7 @@ class Properties:
         return self._box(self._q.copy_of_u())
 
     @property
-    def relative(self) -> Any:
+    def relative(self) -> Numbers:
         """u/|value|.
 
         >>> import pandas_uncert as pu
@@ -76,7 +82,7 @@ class Properties:
             return self._box(self._q.u / np.abs(self._q.value))
 
     @property
-    def dof(self) -> Any:
+    def dof(self) -> Numbers:
         """The effective degrees of freedom (Welch–Satterthwaite), not truncated.
 
         Errors that share one variance estimate count as one term.
@@ -85,10 +91,10 @@ class Properties:
         >>> pu.type_a([10.1, 10.3, 9.9, 10.2]).dof
         3.0
         """
-        return self._box(budget.degrees_of_freedom(self._q))
+        return self._box(budget.welch_satterthwaite(self._q))
 
     @property
-    def linear_sum(self) -> Any:
+    def linear_sum(self) -> Numbers:
         """The sum of |sensitivity × u| over independent errors: the "maximum uncertainty".
 
         >>> import pandas_uncert as pu
@@ -100,14 +106,16 @@ class Properties:
     def _expanded(self, p: float | None, k: float | None) -> np.ndarray:
         q = self._q
         if k is None:
-            return q.u * coverage_factor(0.95 if p is None else p, budget.degrees_of_freedom(q))
+            return q.u * coverage_factor(
+                _USUAL_P if p is None else p, budget.welch_satterthwaite(q)
+            )
         if p is not None:
             raise ValueError("Give a coverage probability p or a coverage factor k, not both.")
         if not 0 < k < np.inf:
             raise ValueError(f"The coverage factor k must be positive; got {k!r}.")
         return q.u * k
 
-    def expanded(self, p: float | None = None, *, k: float | None = None) -> Any:
+    def expanded(self, p: float | None = None, *, k: float | None = None) -> Numbers:
         """The expanded uncertainty: k·u, or Student's t at `dof` for probability p (0.95).
 
         >>> import pandas_uncert as pu
@@ -117,16 +125,24 @@ class Properties:
         """
         return self._box(self._expanded(p, k))
 
-    def interval(self, p: float | None = None, *, k: float | None = None) -> Any:
+    def interval(
+        self, p: float | None = None, *, k: float | None = None
+    ) -> Interval | pd.DataFrame:
         """`low` and `high`: the value ± `expanded`.
+
+        Without `k`, a fit's skewed coefficient has the profile interval of `fit.coefficients(p)`.
 
         >>> import pandas_uncert as pu
         >>> pu.measured(10, 0.5).interval(k=2)
         Interval(low=9.0, high=11.0)
         """
-        half_width = self._expanded(p, k)
+        q, half_width = self._q, self._expanded(p, k)
         with np.errstate(invalid="ignore"):
-            return self._box_interval(self._q.value - half_width, self._q.value + half_width)
+            low, high = q.value - half_width, q.value + half_width
+        if q.profile and k is None:
+            ends = q.profile.ends(_USUAL_P if p is None else p).T
+            low, high = np.where(np.isnan(ends), [low, high], ends)
+        return self._box_interval(low, high)
 
     def budget(self) -> pd.DataFrame:
         """What each source contributes to u, largest first. `share` is of the variance.
@@ -140,9 +156,8 @@ class Properties:
         1  noise       normal  inf           3.0   0.36
         """
         lines = budget.budget(self._q)._asdict()
-        return pd.DataFrame(lines | {"row": None}, self._budget_index(lines["row"])).drop(
-            columns="row"
-        )
+        rows = lines.pop("row")
+        return pd.DataFrame(lines, self._budget_index(rows))
 
     def format(
         self,
@@ -151,25 +166,33 @@ class Properties:
         style: str = "plain",
         decimal: str | None = None,
         k: float = 1,
-    ) -> Any:
+        *,
+        unit: str | None = None,
+    ) -> Texts:
         """Text, with k·u rounded to `digits` significant digits and the value to the same place.
 
         `rounding` is "nearest" or "up"; `style` is "plain", "concise", "latex" or "siunitx".
         `digits`, `rounding` and `decimal` default to `pu.options`: 2, "nearest" and ".".
+        `unit` is written after the quantity; nothing is converted.
 
         >>> import pandas_uncert as pu
         >>> g = pu.measured(9.560887, 0.471856)
         >>> g.format(style="concise"), g.format(digits=1, rounding="up", decimal=",", k=2)
         ('9.56(47)', '10 ± 1')
+        >>> g.format(unit="m/s²")
+        '(9.56 ± 0.47) m/s²'
         """
+        if not isinstance(unit, str | None):
+            raise TypeError(f'unit is text, such as "m/s²"; got {unit!r}.')
         q = self._q
-        return self._box(
-            format_quantities(
-                q.value, q.u, digits=digits, rounding=rounding, style=style, decimal=decimal, k=k
-            )
+        texts = format_quantities(
+            q.value, q.u, digits=digits, rounding=rounding, style=style, decimal=decimal, k=k
         )
+        if unit:
+            texts[:] = [with_unit(text, unit, style) for text in texts]
+        return self._box(texts)
 
-    def detach(self) -> Any:
+    def detach(self) -> Self | pd.Series:
         """The same value, u and dof as a fresh quantity, correlated with nothing.
 
         >>> import pandas_uncert as pu

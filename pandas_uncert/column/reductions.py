@@ -12,11 +12,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_uncert.core.arrays import Floats, Ints, has_missing, order_by, rank_within, spell
-from pandas_uncert.core.linear import group_terms, window_terms
+from pandas_uncert.core import remainders, step_bends
+from pandas_uncert.core.arrays import Floats, Ints, index_array, order_by, rank_within
 from pandas_uncert.core.quantities import Quantities
+from pandas_uncert.core.row_sums import group_terms, window_terms
 from pandas_uncert.core.terms import Term, merge, scaled, take
 
+# The reductions and accumulations whose results carry an uncertainty.
 PROPAGATED = frozenset({"sum", "mean", "prod", "min", "max", "median", "first", "last"})
 CUMULATIVE = frozenset({"cumsum", "cumprod", "cummin", "cummax"})
 
@@ -34,6 +36,7 @@ def on_floats(values: Floats, how: str, codes: Ints, size: int, **options: Any) 
 
 
 def counts(codes: int | Ints, size: int, rows: int) -> Ints:
+    """How many of the rows each of `size` groups has."""
     if isinstance(codes, int):
         return np.array([rows])
     if rows and codes.min() < 0:
@@ -46,14 +49,15 @@ def reduce(
 ) -> Quantities:
     """One of `PROPAGATED` for each group."""
     if how in ("first", "last") and not skipna:
-        return _choose(q, how, spell(codes, len(q)), size)
-    used = np.where(np.isnan(q.value), -1, codes) if has_missing(q.value) else codes
+        return _choose(q, how, index_array(codes, len(q)), size)
+    used = np.where(np.isnan(q.value), -1, codes) if q.has_missing() else codes
     n = counts(used, size, len(q))
     if how == "median":
-        result = quantiles(q, spell(used, len(q)), size, np.array([0.5]), "linear")
+        result = quantiles(q, index_array(used, len(q)), size, np.array([0.5]), "linear")
     elif how in ("min", "max", "first", "last"):
-        result = _choose(q, how, spell(used, len(q)), size)
+        result = _choose(q, how, index_array(used, len(q)), size)
     else:
+        remainders.check_sum(q)
         result = _add_or_multiply(q, how, codes, used, n)
     unwanted = n < min_count
     if not skipna:
@@ -64,6 +68,8 @@ def reduce(
 def _add_or_multiply(
     q: Quantities, how: str, codes: int | Ints, used: int | Ints, n: Ints
 ) -> Quantities:
+    """The sum, mean or product. `used` is `codes` without the missing rows, which `n` counts."""
+
     def total(values: Floats, how: str) -> Floats:
         if isinstance(codes, int):
             kept = values if used is codes else values[used == 0]
@@ -85,7 +91,11 @@ def _add_or_multiply(
 def _product(
     q: Quantities, total: Callable[[Floats, str], Floats], add: Callable[[list[Term]], list[Term]]
 ) -> Quantities:
-    """Relative errors add, unless a factor is zero: then only its own error counts."""
+    """For y = Πxᵢ, δy = y·Σ δxᵢ/xᵢ.
+
+    With one factor of zero, δy is that factor's error times the product of the others. With two,
+    it is 0. `total` reduces plain values and `add` sums terms, by group or cumulatively.
+    """
     zero = q.value == 0
     factors = np.where(zero, 1.0, q.value)
     others, zeros = total(factors, "prod"), total(zero * 1.0, "sum")
@@ -93,14 +103,18 @@ def _product(
     terms = scaled(add(scaled(relative, ~zero)), np.where(zeros == 0, others, 0.0))
     if zero.any():
         terms += scaled(add(scaled(relative, zero)), np.where(zeros == 1, others, 0.0))
-    return Quantities(total(q.value, "prod"), merge(terms, len(others)))
+    result = Quantities(total(q.value, "prod"), merge(terms, len(others)))
+    step_bends.check_product(q, result, total)
+    return result
 
 
 def _choose(q: Quantities, how: str, codes: Ints, size: int) -> Quantities:
+    """The row that is each group's min, max, first or last. Of equal values the first wins."""
     candidate = codes >= 0
     if how in ("min", "max") and size:
         candidate &= q.value == on_floats(q.value, how, codes, size)[codes]
     rows = np.flatnonzero(candidate)
+    # Of several assignments to one group, the last one stands.
     rows = rows if how == "last" else rows[::-1]
     chosen = np.full(size, -1)
     chosen[codes[rows]] = rows
@@ -124,6 +138,7 @@ def quantiles(q: Quantities, codes: Ints, size: int, levels: Floats, how: str) -
     rows = rows[np.argsort(q.value[rows], kind="stable")]
     rows = rows[order_by(codes[rows], size)]
     n = np.bincount(codes[rows], minlength=size)[:, None]
+    # NumPy's default: quantile p lies at rank (n − 1)·p among a group's sorted rows.
     rank = (n - 1) * levels
     if how in ("lower", "higher", "nearest"):
         rank = {"lower": np.floor, "higher": np.ceil, "nearest": np.rint}[how](rank)
@@ -134,10 +149,12 @@ def quantiles(q: Quantities, codes: Ints, size: int, levels: Floats, how: str) -
             f"interpolation is 'linear', 'lower', 'higher', 'nearest' or 'midpoint'; got {how!r}."
         )
     start = np.cumsum(n)[:, None] - n
-    left, right = (
-        np.where(n > 0, rows.take((start + end).astype(np.int64), mode="clip"), -1).ravel()
-        for end in (np.floor(rank), np.ceil(rank))
-    )
+
+    def row_at(whole_rank: Floats) -> Ints:
+        found = rows.take((start + whole_rank).astype(np.int64), mode="clip")
+        return np.where(n > 0, found, -1).ravel()
+
+    left, right = row_at(np.floor(rank)), row_at(np.ceil(rank))
     return between(q, left, right, (rank - np.floor(rank)).ravel())
 
 
@@ -158,6 +175,7 @@ def accumulate(
         high = np.arange(1, len(q) + 1)
         if isinstance(codes, int):
             return window_terms(Quantities(q.value, terms), np.broadcast_to(0, len(q)), high)
+        # Sorted by group, a running sum is a window from the group's first row. Then sort back.
         order = order_by(every + 1, size + 1)
         ordered = Quantities(np.where(every < 0, np.nan, q.value), terms).take(order)
         sums = window_terms(ordered, high - 1 - rank_within(every[order]), high)
@@ -171,7 +189,8 @@ def accumulate(
         elif how == "cumprod":
             result = _product(q, total, add)
         else:
-            value = total(q.value, how[3:])
+            # The running minimum or maximum has the errors of the latest row that reached it.
+            value = total(q.value, how.removeprefix("cum"))
             latest = total(np.where(value == q.value, np.arange(len(q)), -1.0), "max")
             result = q.take(np.fmax(latest, 0).astype(np.int64)).with_value(value)
     return result if skipna else result.missing_where(total(np.isnan(q.value) * 1.0, "sum") > 0)

@@ -9,6 +9,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from pandas_uncert.core import fused
+
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Mask: TypeAlias = NDArray[np.bool_]
@@ -19,11 +21,20 @@ Coefficient: TypeAlias = float | Floats
 
 # Squares of magnitudes between these neither overflow nor lose digits.
 TINY, HUGE = 1e-140, 1e140
+# A variable whose variance the earlier ones explain to this share is their combination: what is
+# left is a few hundred rounding errors.
+_SINGULAR = 1e-13
+# Marking indices in a table is faster than sorting them while it has this many slots for each.
+_SPARSEST_TABLE = 16
 # Rows that a calculation of several steps takes at once, so that its temporaries stay in the cache.
 BLOCK = 1 << 15
+# The consecutive values that one block of rows may read, for those to stay in the cache too.
+BLOCK_REACH = 4 * BLOCK
+# A sort key below this fits into a 64-bit integer, with a bit to spare.
+_LARGEST_KEY = 1 << 62
 
 
-def spell(index: Index, size: int) -> Ints:
+def index_array(index: Index, size: int) -> Ints:
     """The index as an array."""
     if isinstance(index, range):
         return np.arange(index.start, index.stop, index.step, dtype=np.int64)
@@ -38,10 +49,12 @@ def fill(coefficient: Any, size: int) -> Floats:
 
 
 def has_missing(values: Floats) -> bool:
+    """Whether any value is NaN. The minimum tells that without a temporary array."""
     return math.isnan(np.minimum.reduce(values, initial=0.0))
 
 
 def blocks(size: int) -> Iterator[slice]:
+    """Consecutive slices of `BLOCK` rows."""
     return (slice(start, start + BLOCK) for start in range(0, size, BLOCK))
 
 
@@ -83,18 +96,19 @@ def matches(a: Index, b: Index, size: int) -> bool | Mask:
     if isinstance(a, range) and isinstance(b, range) and a.step == b.step:
         return a.start == b.start
     return a is b or (
-        (spell(a, size) if isinstance(a, range) else a)
-        == (spell(b, size) if isinstance(b, range) else b)
+        (index_array(a, size) if isinstance(a, range) else a)
+        == (index_array(b, size) if isinstance(b, range) else b)
     )
 
 
 def is_distinct(index: Index) -> bool:
+    """Whether no two rows have the same index."""
     if not isinstance(index, np.ndarray):
         return isinstance(index, range)
     if (index[1:] > index[:-1]).all():
         return True
     low = index.min()
-    if (span := index.max() - low + 1) <= 16 * len(index):
+    if (span := index.max() - low + 1) <= _SPARSEST_TABLE * len(index):
         seen = np.zeros(span, dtype=bool)
         seen[index - low] = True
         return np.count_nonzero(seen) == len(index)
@@ -113,25 +127,46 @@ def order_by(codes: Ints, size: int) -> Ints:
     return np.argsort(codes.astype(np.uint16) if size <= 1 << 16 else codes, kind="stable")
 
 
-def sort_pairs(major: Ints, minor: Ints) -> tuple[Ints, Mask]:
-    """The stable order of (major, minor), and where in that order a new pair starts."""
+def _pair_keys(major: Ints, minor: Ints) -> tuple[Ints, int] | None:
+    """One integer for each pair, in the pairs' order, and a bound on them; None if none fits."""
     if not len(major):
-        return major, np.zeros(0, dtype=bool)
+        return None
     low = int(minor.min())
     width = int(minor.max()) - low + 1
     first = int(major.min())
-    if (size := width * (int(major.max()) - first + 1)) < 1 << 62:
-        key = (major - first) * width + (minor - low)
-        order = order_by(key, size)
-        return order, changes(key[order])
-    order = np.lexsort((minor, major))
-    return order, changes(major[order]) | changes(minor[order])
+    size = width * (int(major.max()) - first + 1)
+    return ((major - first) * width + (minor - low), size) if size < _LARGEST_KEY else None
+
+
+def sort_pairs(major: Ints, minor: Ints) -> tuple[Ints, Mask]:
+    """The stable order of (major, minor), and where in that order a new pair starts."""
+    return _sort_pairs(major, minor, _pair_keys(major, minor))
+
+
+def _sort_pairs(major: Ints, minor: Ints, keys: tuple[Ints, int] | None) -> tuple[Ints, Mask]:
+    if keys is None:
+        order = np.lexsort((minor, major))
+        return order, changes(major[order]) | changes(minor[order])
+    # Sorting by one key is faster than by two.
+    order = order_by(*keys)
+    return order, changes(keys[0][order])
 
 
 def number_pairs(major: Ints, minor: Ints) -> tuple[Ints, Ints]:
-    """Number the distinct pairs in sorted order: (each one's number, first holder of each)."""
-    order, new = sort_pairs(major, minor)
-    numbers = np.empty(len(order), dtype=np.int64)
+    """Number the distinct pairs in sorted order.
+
+    Returns the number of each row's pair, and for each number the first row that has it.
+    """
+    keys, count = _pair_keys(major, minor), len(major)
+    if keys is not None and keys[1] <= count:
+        # A table of all possible pairs is no longer than the rows, and needs no sorting.
+        key, size = keys
+        first = np.full(size, count, dtype=np.int64)
+        np.minimum.at(first, key, np.arange(count, dtype=np.int64))
+        occurs = first < count
+        return (np.cumsum(occurs, dtype=np.int64) - 1).take(key), first[occurs]
+    order, new = _sort_pairs(major, minor, keys)
+    numbers = np.empty(count, dtype=np.int64)
     numbers[order] = np.cumsum(new) - 1
     return numbers, order[new]
 
@@ -141,7 +176,7 @@ def number_tuples(indices: Sequence[Index], size: int) -> tuple[Ints, Ints]:
     numbers, first = np.zeros(size, dtype=np.int64), np.zeros(min(size, 1), dtype=np.int64)
     for index in indices:
         if not isinstance(index, int):
-            numbers, first = number_pairs(numbers, spell(index, size))
+            numbers, first = number_pairs(numbers, index_array(index, size))
     return numbers, first
 
 
@@ -159,7 +194,7 @@ def rank_within(ordered: Ints) -> Ints:
 
 
 def totals(codes: int | Ints, values: Coefficient, size: int, count: int) -> Floats:
-    """The sum of `count` values by code."""
+    """The sum of `count` values for each of `size` codes. An int for `codes` means one group."""
     if isinstance(codes, int):
         return np.array([values.sum() if isinstance(values, np.ndarray) else values * count])
     if isinstance(values, np.ndarray):
@@ -178,7 +213,8 @@ def norms(codes: int | Ints, values: Coefficient, size: int, count: int) -> Floa
             result = np.sqrt(totals(codes, values * values, size, count))
         unsafe = (result < TINY) | (result > HUGE)
         if unsafe.any():
-            every = spell(codes, count)
+            # The squares left the range of floats. `hypot` is slower, but never squares.
+            every = index_array(codes, count)
             redo = np.flatnonzero(unsafe[every] & (values != 0))
             result[unsafe] = 0
             np.hypot.at(result, every[redo], values[redo])
@@ -191,25 +227,27 @@ def hypot(parts: Sequence[Any]) -> Coefficient:
         return abs(parts[0])
     arrays = [item for item in parts if isinstance(item, np.ndarray)]
     constants = [item for item in parts if not isinstance(item, np.ndarray)]
-    constant = np.nan if any(item != item for item in constants) else math.hypot(*constants)
+    constant = math.nan if any(map(math.isnan, constants)) else math.hypot(*constants)
     if not arrays:
         return constant
-    result = np.empty(len(arrays[0]))
     try:
         with np.errstate(over="raise", under="raise"):
-            for block in blocks(len(result)):
-                total = np.square(arrays[0][block], out=result[block])
-                for item in arrays[1:]:
-                    total += np.square(item[block])
-                if constants:
-                    total += np.float64(constant) ** 2
-                np.sqrt(total, out=total)
+            numbers = [*arrays, np.float64(constant)] if constant else arrays
+            return fused.evaluate(_root_sum_of_squares, numbers, len(arrays[0]))[0]
     except FloatingPointError:
-        result[:] = constant
+        # A square left the range of floats. `np.hypot` is slower, but never squares.
+        result = np.full(len(arrays[0]), constant)
         with np.errstate(all="ignore"):
             for item in arrays:
                 result = np.where(np.isnan(result) | np.isnan(item), np.nan, np.hypot(result, item))
-    return result
+        return result
+
+
+def _root_sum_of_squares(first: Any, *others: Any) -> list[Any]:
+    total = np.square(first)
+    for item in others:
+        total = total + np.square(item)
+    return [np.sqrt(total)]
 
 
 def range_sums(values: Floats, low: Ints, high: Ints) -> Floats:
@@ -224,13 +262,24 @@ def range_sums(values: Floats, low: Ints, high: Ints) -> Floats:
         return running.take(high)
     if (high - low).max() <= 1:
         return np.where(low < high, np.append(values, 0.0).take(low), 0.0)
-    if len(low) > 4 * BLOCK:
+    if len(low) > BLOCK_REACH:
         # Moving windows read few values for each block of rows, and those stay in the cache.
-        near = [(block, low[block].min(), high[block].max()) for block in blocks(len(low))]
-        if all(last - first <= 4 * BLOCK for _, first, last in near):
-            return np.concatenate(
-                [range_sums(values[a:b], low[rows] - a, high[rows] - a) for rows, a, b in near]
-            )
+        reaches = [(block, low[block].min(), high[block].max()) for block in blocks(len(low))]
+        if all(last - first <= BLOCK_REACH for _, first, last in reaches):
+            sums = [
+                range_sums(values[first:last], low[block] - first, high[block] - first)
+                for block, first, last in reaches
+            ]
+            return np.concatenate(sums)
+    return _sums_by_halving(values, low, high)
+
+
+def _sums_by_halving(values: Floats, low: Ints, high: Ints) -> Floats:
+    """Range sums as in a segment tree, for all ranges at once.
+
+    Each round takes the odd value off either end of a range, then adds the values in pairs and
+    halves the ends. A zero is kept at position -1, for the ranges that have no odd value.
+    """
     result = np.zeros(len(low))
     active = np.flatnonzero(low < high)
     low, high, total = low[active], high[active], np.zeros(len(active))
@@ -247,9 +296,10 @@ def range_sums(values: Floats, low: Ints, high: Ints) -> Floats:
     return result
 
 
-def cholesky_rows(matrices: Floats, floor: float = 1e-13) -> Floats:
+def cholesky_rows(matrices: Floats, floor: float = _SINGULAR) -> Floats:
     """Lower factors of a stack of covariance matrices, which may be singular.
 
+    Cholesky: Lⱼⱼ = √(Vⱼⱼ − Σₖ Lⱼₖ²) and Lᵢⱼ = (Vᵢⱼ − Σₖ Lᵢₖ·Lⱼₖ)/Lⱼⱼ, summed over k < j.
     A variable whose variance is explained to within `floor` gets no error of its own.
     """
     factor = np.zeros_like(matrices)

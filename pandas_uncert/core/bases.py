@@ -7,7 +7,7 @@ and a term's coefficient is its contribution to u.
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from pandas_uncert.core.arrays import (
     Ints,
     changes,
     fill,
+    index_array,
     is_distinct,
     matches,
     norms,
@@ -29,9 +30,8 @@ from pandas_uncert.core.arrays import (
     runs,
     same,
     sort_pairs,
-    spell,
 )
-from pandas_uncert.core.sources import Errors
+from pandas_uncert.core.sources import Errors, refuse_pickling
 
 
 class Links(NamedTuple):
@@ -40,6 +40,9 @@ class Links(NamedTuple):
     rows: Ints
     errors: Ints
     weights: Floats
+
+    def __reduce__(self) -> NoReturn:
+        refuse_pickling(self)
 
     @staticmethod
     def join(parts: list[Links]) -> Links:
@@ -56,7 +59,7 @@ class Links(NamedTuple):
         return self if self.weights.all() else self.select(self.weights != 0)
 
     def merged(self) -> Links:
-        """One link for each row and error, in that order."""
+        """Links of the same row and error added up, sorted by row and then by error."""
         order, new = sort_pairs(self.rows, self.errors)
         if new.all():
             return self.select(order).nonzero()
@@ -67,7 +70,11 @@ class Links(NamedTuple):
 
 
 class Spans:
-    """Row k sums entries `low[k]` to `high[k]`. Rows may overlap, as in a cumulative sum."""
+    """A matrix whose rows may overlap, as those of a cumulative sum or a moving window do.
+
+    Entry j is `weights[j]` times error `errors[j]`. Row k is the sum of entries `low[k]` up to,
+    but without, `high[k]`, and `norm[k]` is its standard deviation.
+    """
 
     def __init__(
         self, pool: Errors, errors: Index, weights: Floats, low: Ints, high: Ints, norm: Floats
@@ -91,14 +98,19 @@ class Spans:
 
     @cached_property
     def _by_error(self) -> tuple[Ints, Ints, Floats]:
-        """The distinct errors; then, sorted by error and position, a key and each weight."""
-        errors = spell(self.errors, self.count)
+        """A table for looking entries up: the distinct errors, and each entry's key and weight.
+
+        The key is (the error's rank)·(count + 1) + (the entry's position), and the table is sorted
+        by it. So the entries of one error within one span are a range of keys.
+        """
+        errors = index_array(self.errors, self.count)
         order = np.argsort(errors, kind="stable")
         new = changes(errors[order])
         key = (np.cumsum(new) - 1) * (self.count + 1) + order
         return errors[order][new], key, self.weights[order]
 
     def expand(self, index: Ints, coefficient: Floats) -> Links:
+        """The links of a term with this index and coefficient."""
         lengths = np.where(coefficient != 0, self.lengths[index], 0)
         rows, entries = runs(self.low[index], lengths)
         weights = self.weights[entries]
@@ -107,10 +119,10 @@ class Spans:
         return Links(rows, pick(self.errors, entries), weights)
 
     def weight(self, index: Index, errors: Index, size: int) -> Coefficient:
-        """The weight that each of these rows gives to the error beside it."""
+        """For each i, the weight of error `errors[i]` in row `index[i]` of this matrix."""
         if not self.count:
             return 0.0
-        index, errors = spell(index, size), spell(errors, size)
+        index, errors = index_array(index, size), index_array(errors, size)
         known, key, weights = self._by_error
         rank = np.minimum(np.searchsorted(known, errors), len(known) - 1)
         found, base = known[rank] == errors, rank * (self.count + 1)
@@ -121,7 +133,11 @@ class Spans:
 
 
 class Sums:
-    """Row k sums the entries marked k, as in a group mean. No row holds an error twice."""
+    """A matrix in which each entry belongs to one row, as in the means of groups.
+
+    Entry j is `weights[j]` times error `errors[j]`, and is part of row `rows[j]`. No row holds an
+    error twice. `norm[k]` is the standard deviation of row k.
+    """
 
     def __init__(
         self, pool: Errors, rows: int | Ints, errors: Index, weights: Coefficient, norm: Floats
@@ -134,17 +150,18 @@ class Sums:
     def of(
         cls, pool: Errors, rows: int | Ints, errors: Index, weights: Coefficient, size: int
     ) -> tuple[Sums, Floats]:
-        """The basis, and the coefficients that give its rows their size back."""
+        """The basis, and each row's standard deviation: the coefficient of a term that reads it."""
         count = 1 if isinstance(errors, int) else len(errors)
         rows = 0 if size == 1 else rows
         norm = norms(rows, weights, size, count)
         ordinary = (norm == 0) | ((norm > TINY) & (norm < HUGE))
         if ordinary.all():
             return cls(pool, rows, errors, weights, np.where(norm == 0, 1.0, norm)), norm
-        # Powers of two rescale without rounding. A row of unknown size keeps only its pattern.
+        # Rows too large or too small to square are scaled by a power of two, which rounds nothing.
+        # A row of unknown or infinite size gets weights of 1: it still tells which errors it reads.
         finite = np.isfinite(norm)
         mantissa, exponent = np.frexp(np.where(finite & (norm > 0), norm, 1.0))
-        every = spell(rows, count)
+        every = index_array(rows, count)
         scaled = np.where(finite[every], np.ldexp(fill(weights, count), -exponent[every]), 1.0)
         mantissa[~finite] = np.sqrt(np.bincount(every, minlength=size))[~finite]
         return cls(pool, rows, errors, scaled, mantissa), norm
@@ -162,6 +179,7 @@ class Sums:
 
     @cached_property
     def spans(self) -> Spans:
+        """The same matrix with its entries sorted by row."""
         errors, weights = self.errors, fill(self.weights, self.count)
         if isinstance(self.rows, np.ndarray) and (self.rows[1:] < self.rows[:-1]).any():
             order = order_by(self.rows, self.size)
@@ -173,12 +191,12 @@ class Sums:
         return self.spans.expand(index, coefficient)
 
     def weight(self, index: Index, errors: Index, size: int) -> Coefficient:
-        """The weight that each of these rows gives to the error beside it."""
+        """For each i, the weight of error `errors[i]` in row `index[i]` of this matrix."""
         entry: Index
         if same(errors, self.errors) and self.distinct:
             entry, found = range(size), True
         elif isinstance(self.errors, range) and self.errors.step == 1 and self.count:
-            entry = spell(errors, size) - self.errors.start
+            entry = index_array(errors, size) - self.errors.start
             found = (entry >= 0) & (entry < self.count)  # type: ignore[assignment]
             entry = np.where(found, entry, 0)
         else:
@@ -199,6 +217,24 @@ def same_basis(a: object, b: object) -> bool:
     return all(same(getattr(a, name), getattr(b, name)) for name in names)
 
 
+def select_rows(basis: Sums | Spans, rows: Ints) -> Sums | Spans:
+    """A basis of these distinct rows alone, without the entries and sources of the others."""
+    spans = basis.spans
+    low, high = spans.low[rows], spans.high[rows]
+    if isinstance(basis, Sums):
+        owner, entries = runs(low, high - low)
+    else:
+        # An entry is kept if more of the spans start at or before it than end there.
+        edges = spans.count + 1
+        depth = np.cumsum(np.bincount(low, minlength=edges) - np.bincount(high, minlength=edges))
+        entries = np.flatnonzero(depth > 0)
+    errors, weights = pick(spans.errors, entries), spans.weights[entries]
+    pool, norm = basis.pool.narrowed(errors), basis.norm[rows]
+    if isinstance(basis, Sums):
+        return Sums(pool, owner if len(rows) > 1 else 0, errors, weights, norm)
+    return Spans(pool, errors, weights, entries.searchsorted(low), entries.searchsorted(high), norm)
+
+
 def stack(bases: list[Any]) -> Sums | Spans:
     """The rows of several bases, one after the other."""
     if len(bases) == 1:
@@ -206,12 +242,12 @@ def stack(bases: list[Any]) -> Sums | Spans:
     pool = Errors.union(basis.pool for basis in bases)
     plain = all(isinstance(basis, Sums) for basis in bases)
     bases = bases if plain else [basis.spans for basis in bases]
-    errors = np.concatenate([spell(basis.errors, basis.count) for basis in bases])
+    errors = np.concatenate([index_array(basis.errors, basis.count) for basis in bases])
     weights = np.concatenate([fill(basis.weights, basis.count) for basis in bases])
     norm = np.concatenate([basis.norm for basis in bases])
     sizes, counts = np.array([(basis.size, basis.count) for basis in bases]).T
     if plain:
-        rows = np.concatenate([spell(basis.rows, basis.count) for basis in bases])
+        rows = np.concatenate([index_array(basis.rows, basis.count) for basis in bases])
         return Sums(pool, rows + np.repeat(np.cumsum(sizes) - sizes, counts), errors, weights, norm)
     offset = np.repeat(np.cumsum(counts) - counts, sizes)
     low = np.concatenate([basis.low for basis in bases]) + offset

@@ -7,41 +7,44 @@ from itertools import combinations, pairwise
 import numpy as np
 
 from pandas_uncert.core.arrays import (
-    BLOCK,
+    BLOCK_REACH,
     Coefficient,
     Floats,
     blocks,
     fill,
     hypot,
+    index_array,
     number_pairs,
     pick,
     range_sums,
-    spell,
     totals,
 )
 from pandas_uncert.core.bases import Links, Spans
 from pandas_uncert.core.sources import Errors
 from pandas_uncert.core.terms import Term, Terms, merge, spans_term, take
 
-_OUTSIZED = 8
+# An error is outsized if it is among the few largest of a sum, and this many times the next one.
+# Its variance is then 10⁴ times theirs, and takes four digits from them where it cancels.
+_MOST_OUTSIZED = 8
+_OUTSIZED_RATIO = 100
 
 
 def without_outsized(terms: Terms, size: int) -> list[Term] | None:
     """The same terms, with each of the few errors that dwarf a long sum in a term of its own.
 
-    Where such an error cancels, it then leaves the digits of the rest. None if there is none.
+    Such an error then cancels exactly, and the rest keep their digits. None if there is none.
     """
     result, changed = [], False
     for term in terms:
-        if isinstance(term.basis, Errors) or term.basis.count <= 2 * _OUTSIZED:
+        if isinstance(term.basis, Errors) or term.basis.count <= 2 * _MOST_OUTSIZED:
             result.append(term)
             continue
         sizes = np.abs(fill(term.basis.weights, term.basis.count))
-        limit = 100 * np.partition(sizes, -_OUTSIZED - 1)[-_OUTSIZED - 1]
+        limit = _OUTSIZED_RATIO * np.partition(sizes, -_MOST_OUTSIZED - 1)[-_MOST_OUTSIZED - 1]
         if not 0 < limit < sizes.max():
             result.append(term)
             continue
-        spans, index, changed = term.basis.spans, spell(term.index, size), True
+        spans, index, changed = term.basis.spans, index_array(term.index, size), True
         factor, large = term.coefficient / spans.norm[index], np.abs(spans.weights) > limit
         for entry in np.flatnonzero(large).tolist():
             inside = (spans.low[index] <= entry) & (entry < spans.high[index])
@@ -53,7 +56,11 @@ def without_outsized(terms: Terms, size: int) -> list[Term] | None:
 
 
 def piecewise(terms: list[Term], size: int) -> Floats | None:
-    """u of spans of one basis, or else None. Between their ends, their sum has one coefficient."""
+    """u of terms that all read the same `Spans`, as after `cumsum().diff()`. None for any others.
+
+    The ends of a row's spans cut the entries into pieces. Within piece p every entry has the same
+    net factor fₚ, so u² = Σₚ fₚ²·Σⱼ wⱼ² over its weights w, and no variance is subtracted.
+    """
     basis = terms[0].basis
     if (
         not isinstance(basis, Spans)
@@ -64,7 +71,7 @@ def piecewise(terms: list[Term], size: int) -> Floats | None:
     u = np.empty(size)
     # In blocks while the pieces are short, as those of differences are; long ones share their work.
     for rows in [range(size)[block] for block in blocks(size)]:
-        found = _pieces(basis, take(terms, rows), len(rows), 4 * BLOCK)
+        found = _pieces(basis, take(terms, rows), len(rows), BLOCK_REACH)
         if found is None:
             return fill(_pieces(basis, terms, size, basis.count), size)
         u[rows.start : rows.stop] = found
@@ -72,12 +79,12 @@ def piecewise(terms: list[Term], size: int) -> Floats | None:
 
 
 def _pieces(basis: Spans, terms: list[Term], size: int, reach: int) -> Coefficient | None:
-    """None if the pieces that count lie further apart than `reach`."""
-    index = [spell(term.index, size) for term in terms]
+    """u by `piecewise`'s equation, or None if that reads more than `reach` consecutive entries."""
+    index = [index_array(term.index, size) for term in terms]
     factors = [term.coefficient / basis.norm[at] for term, at in zip(terms, index, strict=True)]
     spans = [(basis.low[at], basis.high[at]) for at in index]
     ends = [end for span in spans for end in span]
-    # A few long arrays: exchanging them in pairs is faster than sorting each row.
+    # Sort each row's few ends. Exchanging whole arrays in pairs is faster than `np.sort` by row.
     for i, j in combinations(range(len(ends)), 2):
         ends[i], ends[j] = np.minimum(ends[i], ends[j]), np.maximum(ends[i], ends[j])
     parts: list[Coefficient] = [0.0]
@@ -95,7 +102,11 @@ def _pieces(basis: Spans, terms: list[Term], size: int, reach: int) -> Coefficie
 
 
 def orthogonalise(units: list[Term], size: int) -> Floats:
-    """For each row, R of the QR factorisation of the terms (modified Gram–Schmidt)."""
+    """For each row, R of the QR factorisation of the terms (modified Gram–Schmidt).
+
+    With the terms as the columns of A = QR and coefficients c, u = |A·c| = |R·c|. The result has
+    the shape terms × terms × rows.
+    """
     parts = [term.expand(size) for term in units]
     joined = Links.join(parts)
     place, first = number_pairs(joined.rows, joined.errors)

@@ -1,6 +1,6 @@
 """The partial derivatives of every ufunc that propagates, by name.
 
-Each entry has one function for each argument, called with the arguments and then the result. It
+Each entry has one function for each argument, called with the arguments and then the result r. It
 returns the derivative, or (numerator, denominator) where the quotient alone could overflow
 although the uncertainty does not. None marks an argument that has to be exact.
 """
@@ -16,8 +16,11 @@ import numpy as np
 Partial = Callable[..., Any] | None
 
 _LN2, _LN10 = math.log(2), math.log(10)
+# The slope of erf at 0, and the standard normal density at 0.
 _ERF = 2 / math.sqrt(math.pi)
 _GAUSS = 1 / math.sqrt(2 * math.pi)
+# Below this m, the slopes of the elliptic integrals are nearly 0/0, and their series take over.
+_SMALL_M = 1e-6
 
 
 def _special(name: str, *arguments: Any) -> Any:
@@ -27,6 +30,7 @@ def _special(name: str, *arguments: Any) -> Any:
 
 
 def _power_base(x: Any, y: Any, r: Any) -> Any:
+    """∂xʸ/∂x = y·xʸ⁻¹. For y < 1 it is given as y·r over x, since xʸ⁻¹ may overflow."""
     if np.ndim(y) == 0:
         if y == 0:
             return 0.0
@@ -36,15 +40,18 @@ def _power_base(x: Any, y: Any, r: Any) -> Any:
 
 
 def _power_exponent(x: Any, y: Any, r: Any) -> Any:
+    """∂xʸ/∂y = xʸ·ln x, whose limit at x = 0 is 0 for y > 0."""
     return np.where((x == 0) & (y > 0), 0.0, r * np.log(x))
 
 
 def _angle(side: Any, y: Any, x: Any) -> Any:
+    """side/(x² + y²), the form of both slopes of arctan2, without squaring x or y."""
     radius = np.hypot(y, x)
     return side / radius, radius
 
 
 def _by_order(name: str) -> tuple[Partial, Partial]:
+    """For a Bessel function of an exact order, whose derivative SciPy has under this name."""
     return None, lambda order, x, r: _special(name, order, x)
 
 
@@ -100,7 +107,8 @@ PARTIALS: dict[str, tuple[Partial, ...]] = {
     "degrees": (_constant(180 / math.pi),),
 }
 
-# These do not signal a singular point the way NumPy's own do, so they are always checked.
+# The ufuncs of scipy.special. They raise no floating-point flag at a singular point, as NumPy's
+# own do, so the chain rule checks each of their rows.
 SPECIAL: dict[str, tuple[Partial, ...]] = {
     "erf": (lambda x, r: _ERF * np.exp(-x * x),),
     "erfc": (lambda x, r: -_ERF * np.exp(-x * x),),
@@ -153,18 +161,23 @@ SPECIAL: dict[str, tuple[Partial, ...]] = {
     "kn": _by_order("kvp"),
     "ellipk": (
         lambda m, r: np.where(
-            abs(m) < 1e-6,
+            abs(m) < _SMALL_M,
             math.pi / 8 * (1 + 9 * m / 8),
             (_special("ellipe", m) / (1 - m) - r) / (2 * m),
         ),
     ),
     "ellipe": (
         lambda m, r: np.where(
-            abs(m) < 1e-6, -math.pi / 8 * (1 + 3 * m / 8), (r - _special("ellipk", m)) / (2 * m)
+            abs(m) < _SMALL_M, -math.pi / 8 * (1 + 3 * m / 8), (r - _special("ellipk", m)) / (2 * m)
         ),
     ),
 }
 
+# Their slopes are constants.
+LINEAR = frozenset(
+    {"add", "subtract", "negative", "positive", "conjugate"}
+    | {"deg2rad", "radians", "rad2deg", "degrees"}
+)
 # Flat between their jumps: first order gives u = 0, which the user has to hear about.
 STEPS = frozenset({"floor", "ceil", "trunc", "rint", "sign", "floor_divide", "heaviside"})
 # The result is one of the arguments.

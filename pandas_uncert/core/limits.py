@@ -8,6 +8,10 @@ BLOCK_LINKS = 2_000_000
 MAX_LINKS = 60_000_000
 # Past this many terms, a column packs them into one.
 MAX_TERMS = 32
+# Packing stops only with room to spare, or the very next operation would have to pack again.
+PACKED_TERMS = MAX_TERMS * 3 // 4
+# A term is light if writing it out gives at most this many links for each that it stores.
+LIGHT_GROWTH = 2
 # Rows of a dense covariance matrix: 3.2 GB.
 MAX_MATRIX_ROWS = 20_000
 

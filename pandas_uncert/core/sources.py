@@ -11,25 +11,33 @@ import hashlib
 import itertools
 import math
 import os
-import threading
 import weakref
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
+from types import MappingProxyType
+from typing import Any, ClassVar, NamedTuple, NoReturn
 
 import numpy as np
 
 from pandas_uncert.core.arrays import Floats, Ints, changes, number_pairs
+from pandas_uncert.core.locks import Lock
 
+# An error's integer is (its source's slot << SLOT_SHIFT) + its number in that source.
 SLOT_SHIFT = 32
 NUMBER_MASK = (1 << SLOT_SHIFT) - 1
-DISTRIBUTIONS = ("normal", "rectangular", "triangular", "arcsine", "poisson")
 # What may differ between the errors of one source: degrees of freedom, the number of the
 # correlated set within the family, and the distribution's parameter: a count's mean, or the degrees
-# of freedom to draw Student's t with where those are not `dof`.
+# of freedom to draw Student's t with where those are not `dof`. A negative parameter is minus the
+# percentage of the reading that gave the error its size, where that differs from row to row.
 DETAILS = ("dof", "set", "parameter")
+
+
+# How the family of a component begins; see `Kind.component`.
+COMPONENT = "component:"
+# The ordinal of errors that were read from a table file; see `Kind.is_from_table`.
+FROM_TABLE = -2
 
 
 class Kind(NamedTuple):
@@ -50,6 +58,22 @@ class Kind(NamedTuple):
     origin: str | None = None
     # The out-of-core reduction that summed errors of `origin` into these.
     summary: str | None = None
+    # For rows read without a stored sum: the measurements that they came from (see lost_rows.py).
+    stands_for: str | None = None
+
+    @property
+    def component(self) -> str | None:
+        """The family, if it joins errors only because one statement gave them their size.
+
+        That is a stated `dof=`, a pooled standard deviation, or a meter's gain and digits. Unlike
+        the factors of a covariance matrix, each of them is still an error in its own right.
+        """
+        return self.family if self.family and self.family.startswith(COMPONENT) else None
+
+    @property
+    def is_from_table(self) -> bool:
+        """Whether a file gave each row's u alone, so that what the rows share is not known."""
+        return self.ordinal == FROM_TABLE
 
 
 _naming: ContextVar[Iterator[str] | None] = ContextVar("naming", default=None)
@@ -62,7 +86,10 @@ def new_uuid() -> str:
 
 @contextmanager
 def named_after(*parts: object) -> Iterator[None]:
-    """Work that may be run again makes the same new errors each time, in any process."""
+    """Within this block, new sources get UUIDs that follow from `parts` and their order.
+
+    So a task that Dask runs twice makes the same errors both times, in any process.
+    """
     token = _naming.set(derived_uuid(*parts, number) for number in itertools.count())
     try:
         yield
@@ -75,13 +102,22 @@ def derived_uuid(*parts: object) -> str:
     return hashlib.blake2b(repr(parts).encode(), digest_size=16).hexdigest()
 
 
+def refuse_pickling(self: object) -> NoReturn:
+    """The `__reduce__` of whatever holds errors by their numbers in this process."""
+    raise TypeError(
+        f"{type(self).__name__} cannot be pickled: it numbers errors in a way that holds in this "
+        "process only. Pickle the quantities that it belongs to."
+    )
+
+
 class Source:
     """One object per UUID in a process. Make one with `Source.of`."""
 
     __slots__ = ("__weakref__", "_details", "kind", "start", "uuid")
     _live: ClassVar[weakref.WeakValueDictionary[str, Source]] = weakref.WeakValueDictionary()
     _slots = itertools.count(1)
-    _lock = threading.RLock()
+    _lock = Lock()
+    __reduce__ = refuse_pickling
 
     def __init__(self, uuid: str, kind: Kind) -> None:
         self.uuid, self.kind = uuid, kind
@@ -108,7 +144,10 @@ class Source:
         return source
 
     def _learn(self, numbers: Ints | None, details: dict[str, Floats]) -> None:
-        # A file holds only the errors that its rows read, so knowledge arrives in parts.
+        """Add the details of errors `numbers`, or of all errors if that is None.
+
+        A file holds only the errors that its rows read, so details may arrive in several parts.
+        """
         known_numbers, known = self._details
         if numbers is not None:
             if known and known_numbers is None:
@@ -136,16 +175,20 @@ class Source:
         return self.kind.dof != math.inf or "dof" in self.detailed
 
 
-def _renew_lock() -> None:
-    Source._lock = threading.RLock()
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_renew_lock)
+def origin(source: Source) -> str:
+    """The measurement that a source belongs to. On Dask, each partition has a source of its own."""
+    return source.kind.origin or source.uuid
 
 
 class Errors:
-    """The errors of some sources: the simplest basis that a term can read."""
+    """The errors of some sources: the simplest basis that a term can read.
+
+    Every basis has one of these as its `pool`, the sources that it may draw on.
+    """
+
+    __reduce__ = refuse_pickling
+    # What budgets call sources that have no label (see naming.py).
+    names: Mapping[Source, str] = MappingProxyType({})
 
     def __init__(self, sources: Iterable[Source]) -> None:
         self.sources = frozenset(sources)
@@ -160,6 +203,9 @@ class Errors:
         if len(distinct) == 1:
             return distinct[0]
         joined = Errors(itertools.chain.from_iterable([pool.sources for pool in distinct]))
+        if any(pool.names for pool in distinct):
+            joined.names = {s: name for pool in distinct for s, name in pool.names.items()}
+            return joined
         return next((pool for pool in distinct if len(pool.sources) == len(joined.sources)), joined)
 
     def overlaps(self, other: Errors) -> bool:
@@ -175,7 +221,8 @@ class Errors:
 
     @cached_property
     def has_summary(self) -> bool:
-        return any(source.kind.summary for source in self.sources)
+        """Whether some error stands in for others, with which its correlation is unknown."""
+        return any(source.kind.summary or source.kind.stands_for for source in self.sources)
 
     def locate(self, errors: Ints) -> Ints:
         """Each error's source, as a position in `ordered`. No error (-1) gives the first."""
@@ -196,6 +243,9 @@ class Errors:
     def by_source(self, errors: Ints) -> Iterator[tuple[Source, Ints]]:
         """Each source among the errors, with the positions that hold its errors."""
         present = np.flatnonzero(errors >= 0)
+        if len(self.sources) == 1 and len(present):
+            yield self.ordered[0], present
+            return
         where = self.locate(errors[present])
         order = np.argsort(where, kind="stable")
         starts = np.flatnonzero(changes(where[order]))
@@ -225,14 +275,18 @@ class Errors:
 
 
 def refuse_summaries(pools: Iterable[Errors]) -> None:
-    """A summary has forgotten its rows, so its correlation with them is unknown."""
+    """Refuse to combine a Dask reduction with other results from the same readings.
+
+    The reduction keeps one summary error in place of those of its rows, so its correlation with
+    them is unknown.
+    """
     pools = list(pools)
     if not any(pool.has_summary for pool in pools):
         return
     seen: dict[str, str | None] = {}
     for source in Errors.union(pools).sources:
         kind = source.kind
-        if seen.setdefault(kind.origin or source.uuid, kind.summary) != kind.summary:
+        if seen.setdefault(origin(source), kind.summary) != kind.summary:
             raise ValueError(
                 f"A result of a Dask reduction meets other results from the same readings "
                 f"({kind.label!r}). It holds partial sums, not rows, so their correlation is "

@@ -19,16 +19,20 @@ from pandas_uncert.core.arrays import (
     Index,
     Ints,
     fill,
+    index_array,
     norms,
     pick,
     range_sums,
     rank_within,
     same,
-    spell,
 )
 from pandas_uncert.core.bases import Links, Spans, Sums, same_basis
-from pandas_uncert.core.overlap import Basis, sweep
+from pandas_uncert.core.basis_products import Basis, sweep
+from pandas_uncert.core.lost_rows import refuse_within_rows
 from pandas_uncert.core.sources import Errors, Kind, Source
+
+# Weights smaller than this, relative to the largest, would vanish when squared.
+_SMALLEST_WEIGHT = 1e-150
 
 
 class Term(NamedTuple):
@@ -44,6 +48,7 @@ class Term(NamedTuple):
         return Term(self.basis, pick(self.index, rows), pick(self.coefficient, rows))
 
     def sized(self, coefficient: Coefficient) -> Term:
+        """The same errors with another coefficient."""
         return Term(self.basis, self.index, coefficient)
 
     def times(self, factor: Any) -> Term:
@@ -58,10 +63,11 @@ class Term(NamedTuple):
         """The number of links in each row."""
         if isinstance(self.basis, Errors):
             return np.ones(size, dtype=np.int64)
-        return spell(pick(self.basis.lengths, self.index), size) * (self.coefficient != 0)
+        return index_array(pick(self.basis.lengths, self.index), size) * (self.coefficient != 0)
 
     def expand(self, size: int) -> Links:
-        index, coefficient = spell(self.index, size), fill(self.coefficient, size)
+        """This term's part of the Jacobian, written out."""
+        index, coefficient = index_array(self.index, size), fill(self.coefficient, size)
         if isinstance(self.basis, Errors):
             return Links(np.arange(size), index, coefficient).nonzero()
         return self.basis.expand(index, coefficient).nonzero()
@@ -79,7 +85,8 @@ def fresh(
 ) -> Term:
     """A term that reads errors `index` of a new source."""
     source = Source.of(kind, details, uuid=uuid)
-    return Term(Errors([source]), pick(range(source.start, 2 * source.start), index), u)
+    every_error = range(source.start, 2 * source.start)
+    return Term(Errors([source]), pick(every_error, index), u)
 
 
 def keyed(u: Coefficient, index: Ints, kind: Kind, uuids: Sequence[str]) -> Term:
@@ -102,6 +109,7 @@ def pool_of(terms: Iterable[Term]) -> Errors:
 
 
 def count_links(terms: Terms, size: int) -> int:
+    """The links that writing these terms out would give."""
     return sum(int(term.lengths(size).sum()) if term.factored else size for term in terms)
 
 
@@ -111,12 +119,15 @@ def count_stored(terms: Terms, size: int) -> int:
 
 
 def errors_read(term: Term, size: int) -> Ints:
-    """With repeats. Of running sums, all that their basis holds."""
-    index = spell(term.index, size)[fill(term.coefficient, size) != 0]
+    """The errors that the term's rows read. An error may be listed more than once.
+
+    For running sums this is every error of their basis, also those that none of these rows reads.
+    """
+    index = index_array(term.index, size)[fill(term.coefficient, size) != 0]
     if isinstance(term.basis, Errors):
         return index
     if isinstance(term.basis, Spans):
-        return spell(term.basis.errors, term.basis.count)
+        return index_array(term.basis.errors, term.basis.count)
     used = np.unique(index)
     return term.basis.expand(used, np.ones(len(used))).errors
 
@@ -130,6 +141,7 @@ def expand(terms: Terms, size: int) -> Links:
 def expand_blocks(terms: Terms, size: int) -> Iterator[tuple[range, Links]]:
     """The Jacobian in blocks of rows, so that memory stays bounded."""
     ends = np.cumsum(sum((term.lengths(size) for term in terms), np.zeros(size, dtype=np.int64)))
+    # Blocks bound the memory, so only time sets a limit: ten times what could be held at once.
     limits.check_links(ends[-1] / 10 if size else 0, "A tenth of this operation")
     start = 0
     while start < size:
@@ -154,22 +166,24 @@ def layers(basis: Basis, links: Links, size: int) -> list[Term]:
 
 
 def from_links(pool: Errors, links: Links, size: int) -> list[Term]:
-    """Terms for merged links."""
+    """Terms for merged links: a gathered one if no row has two links, otherwise a sum."""
     if rank_within(links.rows).max(initial=0) == 0:
         return layers(pool, links, size)
     return [sums_term(pool, links.rows, links.errors, links.weights, size)]
 
 
 def sums_term(pool: Errors, rows: Any, errors: Index, weights: Coefficient, size: int) -> Term:
+    """A term whose row k sums the weighted errors for which `rows` is k."""
     basis, norm = Sums.of(pool, rows, errors, weights, size)
     return Term(basis, 0, float(norm[0])) if size == 1 else Term(basis, range(size), norm)
 
 
 def spans_term(pool: Errors, errors: Index, weights: Floats, low: Ints, high: Ints) -> Term:
     """A term whose rows sum ranges of finite weights."""
+    # The weights are scaled by a power of two to below 1, so that their squares cannot overflow.
     magnitude = np.abs(weights)
     exponent = np.frexp(magnitude.max(initial=0.0))[1]
-    if np.ldexp(magnitude.min(initial=np.inf, where=magnitude > 0), -exponent) < 1e-150:
+    if np.ldexp(magnitude.min(initial=np.inf, where=magnitude > 0), -exponent) < _SMALLEST_WEIGHT:
         raise ValueError(
             "A running sum cannot hold uncertainties that differ by more than 150 orders of "
             "magnitude. Split the column where the magnitude changes."
@@ -193,6 +207,7 @@ def merge(terms: Iterable[Term], size: int) -> list[Term]:
     seen: dict[object, list[int]] = {}
     for term in terms:
         index = term.index
+        # An array's last element is a cheap key, which spares most comparisons in full.
         key = index if not isinstance(index, np.ndarray) else (index[-1:].tobytes(),)
         candidates = seen.setdefault(key, [])
         for position in candidates:
@@ -205,10 +220,17 @@ def merge(terms: Iterable[Term], size: int) -> list[Term]:
             candidates.append(len(merged))
             merged.append(term)
     merged = [t for t in merged if isinstance(t.coefficient, np.ndarray) or t.coefficient != 0]
+    if len(merged) > 1 and any(term.basis.pool.has_summary for term in merged):
+        refuse_within_rows(merged, size)
     return merged if len(merged) <= limits.MAX_TERMS else _pack(merged, size)
 
 
 def _pack(terms: list[Term], size: int) -> list[Term]:
+    """Fewer terms for the same errors, by writing out those that are cheap into one sum.
+
+    Terms that are the same in every row go first, since their sum is stored once for all rows.
+    """
+
     def is_constant(term: Term) -> bool:
         return isinstance(term.index, int) and not isinstance(term.coefficient, np.ndarray)
 
@@ -217,9 +239,12 @@ def _pack(terms: list[Term], size: int) -> list[Term]:
     if constant:
         packed = from_links(pool_of(constant), expand(constant, 1), 1)
         terms += take(packed, 0)
-    if len(terms) <= limits.MAX_TERMS * 3 // 4:
+    if len(terms) <= limits.PACKED_TERMS:
         return terms
-    is_light = [count_links([term], size) <= 2 * count_stored([term], size) for term in terms]
+    is_light = [
+        count_links([term], size) <= limits.LIGHT_GROWTH * count_stored([term], size)
+        for term in terms
+    ]
     light = [term for term, yes in zip(terms, is_light, strict=True) if yes]
     if len(light) < 2 or count_links(light, size) > limits.MAX_LINKS:
         return terms
@@ -238,7 +263,7 @@ def restrict(terms: Terms, keep: Callable[[Source], bool], size: int) -> list[Te
         elif not kept.sources:
             continue
         elif isinstance(basis, Errors):
-            index = spell(term.index, size)
+            index = index_array(term.index, size)
             chosen = pool.lookup(keep, index)
             coefficient = np.where(chosen, term.coefficient, 0.0)
             result.append(Term(kept, np.where(chosen, index, -1), coefficient))
@@ -250,11 +275,12 @@ def restrict(terms: Terms, keep: Callable[[Source], bool], size: int) -> list[Te
 
 
 def _restrict_basis(basis: Sums | Spans, kept: Errors) -> Term:
-    errors = spell(basis.errors, basis.count)
+    """A term for the rows of the basis, with only the entries from the kept sources."""
+    errors = index_array(basis.errors, basis.count)
     chosen = basis.pool.lookup(kept.sources.__contains__, errors)
     weights = fill(basis.weights, basis.count)[chosen]
     if isinstance(basis, Sums):
-        rows = spell(basis.rows, basis.count)[chosen]
+        rows = index_array(basis.rows, basis.count)[chosen]
         return sums_term(kept, rows, errors[chosen], weights, basis.size)
     before = np.concatenate([[0], np.cumsum(chosen)])
     return spans_term(kept, errors[chosen], weights, before[basis.low], before[basis.high])
@@ -277,4 +303,5 @@ def clusters(
 
 
 def row_norms(links: Links, size: int) -> Floats:
+    """u = √(Σ weight²) of each row, for merged links."""
     return norms(links.rows, links.weights, size, len(links.rows))

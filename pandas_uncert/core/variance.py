@@ -1,28 +1,37 @@
-"""Standard uncertainties and covariances of terms."""
+"""Standard uncertainties and covariances of terms.
+
+With coefficients cᵢ, and rᵢⱼ the correlation between the rows that terms i and j read,
+
+    u² = Σᵢ cᵢ² + 2·Σᵢ<ⱼ cᵢ·cⱼ·rᵢⱼ    (GUM 5.2.2).
+
+Terms with no source in common have r = 0, and for most columns the first sum is all there is.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from contextlib import suppress
+from functools import reduce
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 
-from pandas_uncert.core import limits
+from pandas_uncert.core import fused, limits
 from pandas_uncert.core.arrays import (
     Coefficient,
     Floats,
-    blocks,
     fill,
     hypot,
     matches,
     number_tuples,
-    part,
     pick,
+    same,
 )
-from pandas_uncert.core.bases import same_basis
+from pandas_uncert.core.bases import Sums, same_basis
+from pandas_uncert.core.basis_products import row_products
 from pandas_uncert.core.cancellation import orthogonalise, piecewise, without_outsized
-from pandas_uncert.core.overlap import row_products
+from pandas_uncert.core.lost_rows import refuse_across_rows, refuse_within_rows
 from pandas_uncert.core.sources import Errors, refuse_summaries
 from pandas_uncert.core.terms import (
     Term,
@@ -37,12 +46,17 @@ from pandas_uncert.core.terms import (
 )
 
 # Where correlations cancel all but this share of the variance, summing variances loses digits.
-_DOUBTFUL = 1e-5
+_CANCELLED = 1e-5
+# What is left below this share is rounding error, and u is 0.
 _ROUNDING = 1e-14
+# Taking more care may write out one working block of links, and this many for each that is stored.
+_LINKS_PER_STORED = 4
+# A Jacobian with more than one entry in this many is multiplied faster as a dense matrix.
+_SPARSEST_DENSE = 20
 
 
 def standard_uncertainty(terms: Terms, size: int) -> Coefficient:
-    """A constant, or an array that nothing else refers to."""
+    """u of each row: a constant, or a new array that the caller may change."""
     if not terms or not size:
         return 0.0
     parts: list[Coefficient] = []
@@ -62,6 +76,8 @@ def _of_overlapping(terms: list[Term], size: int) -> Coefficient:
     """The uncertainty of terms that may read the same errors in a row."""
     if size <= limits.FEW_LINKS and count_links(terms, size) <= limits.FEW_LINKS:
         return row_norms(expand(terms, size), size)
+    if len(terms) == 2 and (quick := _beside_own_sum(terms, size)) is not None:
+        return quick
     if len(terms) == 2 and (exact := piecewise(terms, size)) is not None:
         return exact
     pairs = [
@@ -69,19 +85,21 @@ def _of_overlapping(terms: list[Term], size: int) -> Coefficient:
         for (i, a), (j, b) in combinations(enumerate(terms), 2)
         if (a.factored or b.factored) and a.basis.pool.overlaps(b.basis.pool)
     ]
-    with suppress(FloatingPointError), np.errstate(all="raise"):
-        if pairs and (plain := _from_variances(terms, pairs, size)) is not None:
-            return plain
+    if pairs:
+        with suppress(FloatingPointError), np.errstate(all="raise"):
+            return _from_variances(terms, pairs, size)
+    # The same equation divided by Σ cᵢ², so that no square leaves the range of floats.
     with np.errstate(all="ignore"):
         scale = hypot([term.coefficient for term in terms])
         shares = [_per_weight(term.sized(term.coefficient / scale)) for term in terms]
         ratio = 1.0 + 2.0 * sum(products * shares[i] * shares[j] for i, j, products in pairs)
         u = scale * np.sqrt(ratio)
-    if np.min(ratio) >= _DOUBTFUL:
+    if np.min(ratio) >= _CANCELLED:
         return u
+    # Rows whose terms nearly cancel are worked out again.
     u, ratio, scale = fill(u, size), fill(ratio, size), fill(scale, size)
     u = np.where(np.isnan(ratio), scale, np.where(ratio < _ROUNDING, 0.0, u))
-    doubtful = np.flatnonzero(ratio < _DOUBTFUL)
+    doubtful = np.flatnonzero(ratio < _CANCELLED)
     if len(doubtful):
         careful = _without_cancellation(take(terms, doubtful), len(doubtful))
         if careful is not None:
@@ -89,36 +107,53 @@ def _of_overlapping(terms: list[Term], size: int) -> Coefficient:
     return u
 
 
+def _beside_own_sum(terms: list[Term], size: int) -> Floats | None:
+    """u of a column plus a multiple of its own sum, as in `x - x.mean()`. None for other terms.
+
+    With coefficients c, and s times their sum of standard deviation k, u² = (1 + 2s)·c² + k².
+    """
+    own, total = sorted(terms, key=lambda term: term.factored)
+    basis = total.basis
+    if own.factored or not isinstance(basis, Sums) or basis.size > 1:
+        return None
+    if basis.weights is not own.coefficient or not same(basis.errors, own.index):
+        return None
+    if np.ndim(total.coefficient) or not np.ndim(own.coefficient):
+        return None
+    factor, constant = 1 + 2 * _per_weight(total), np.float64(total.coefficient)
+    if not factor > 0:  # then the two parts would cancel
+        return None
+    with suppress(FloatingPointError), np.errstate(all="raise"):
+        return fused.evaluate(
+            lambda c: [np.sqrt(factor * np.square(c) + constant**2)], [own.coefficient], size
+        )[0]
+    return None
+
+
 def _from_variances(
     terms: list[Term], pairs: list[tuple[int, int, Coefficient]], size: int
-) -> Floats | None:
-    """The quick way, which holds unless the terms cancel or a square leaves the range of floats."""
-    u = np.empty(size)
-    shares = [_per_weight(term) for term in terms]
-    # Constants come first, so that they meet before an array does.
-    coefficients = sorted((term.coefficient for term in terms), key=np.ndim)
-    crosses = [sorted([2.0, shares[i], shares[j], both], key=np.ndim) for i, j, both in pairs]
-    for block in blocks(size):
-        squares = _fold(np.add, [np.square(part(c, block)) for c in coefficients], None)
-        variance = u[block]
-        for number, factors in enumerate(crosses):
-            out = None if number else variance
-            cross = _fold(np.multiply, [part(factor, block) for factor in factors], out)
-            np.add(cross, variance if number else squares, out=variance)
-        squares *= _DOUBTFUL
-        if (variance < squares).any():
-            return None
-        np.sqrt(variance, out=variance)
-    return u
+) -> Coefficient:
+    """u by the module's equation as it stands, which is the quickest way.
+
+    A FloatingPointError says that terms cancel, or that a square is out of range.
+    """
+    count = len(terms)
+
+    def formula(*numbers: Any) -> list[Any]:
+        coefficients, shares = numbers[:count], numbers[count : 2 * count]
+        squares = variance = _combine(np.add, map(np.square, coefficients))
+        for (i, j, _), products in zip(pairs, numbers[2 * count :], strict=True):
+            variance = variance + _combine(np.multiply, [2.0, shares[i], shares[j], products])
+        fused.insist_at_least(variance, squares * _CANCELLED)
+        return [np.sqrt(variance)]
+
+    numbers = [term.coefficient for term in terms] + [_per_weight(term) for term in terms]
+    return fused.evaluate(formula, numbers + [products for _, _, products in pairs], size)[0]
 
 
-def _fold(operation: np.ufunc, items: list[Any], out: Floats | None) -> Any:
-    """`functools.reduce`, with at most one new array."""
-    result = items[0]
-    for item in items[1:]:
-        result = operation(result, item, out=out if isinstance(item, np.ndarray) else None)
-        out = result if isinstance(result, np.ndarray) else out
-    return result
+def _combine(operation: np.ufunc, items: Iterable[Any]) -> Any:
+    """A sum or a product. Constants come first, so that they meet before an array does."""
+    return reduce(operation, sorted(items, key=np.ndim))
 
 
 def _per_weight(term: Term) -> Coefficient:
@@ -129,6 +164,7 @@ def _per_weight(term: Term) -> Coefficient:
 
 
 def _product(a: Term, b: Term, size: int) -> Coefficient:
+    """The covariance of two terms, row by row."""
     if not a.basis.pool.overlaps(b.basis.pool):
         return 0.0
     return row_products(a.basis, a.index, b.basis, b.index, size) * _per_weight(a) * _per_weight(b)
@@ -151,8 +187,8 @@ def fold_repeats(terms: Terms, size: int) -> list[Term]:
 
 def _without_cancellation(terms: list[Term], size: int) -> Coefficient | None:
     """u from differences of weights instead of variances, if that is affordable."""
-    budget = limits.BLOCK_LINKS + 4 * count_stored(terms, size)
-    if count_links(terms, size) <= budget:
+    affordable = limits.BLOCK_LINKS + _LINKS_PER_STORED * count_stored(terms, size)
+    if count_links(terms, size) <= affordable:
         return np.concatenate(
             [row_norms(links, len(rows)) for rows, links in expand_blocks(terms, size)]
         )
@@ -160,17 +196,16 @@ def _without_cancellation(terms: list[Term], size: int) -> Coefficient | None:
         return standard_uncertainty(parted, size)
     if (exact := piecewise(terms, size)) is not None:
         return exact
+    # Rows that read the same rows of the bases differ only in their coefficients.
     pattern, first = number_tuples([term.index for term in terms], size)
     units = [term.take(first).sized(1.0) for term in terms]
-    if count_links(units, len(first)) > budget:
+    if count_links(units, len(first)) > affordable:
         return None
     triangle = orthogonalise(units, len(first))
-    return hypot(
-        [
-            sum(r[pattern] * t.coefficient for r, t in zip(row, terms, strict=True))
-            for row in triangle
-        ]
-    )
+    parts = []
+    for row in triangle:
+        parts.append(sum(r[pattern] * term.coefficient for r, term in zip(row, terms, strict=True)))
+    return hypot(parts)
 
 
 def _divided(terms: Terms, u: Coefficient) -> list[Term]:
@@ -179,25 +214,28 @@ def _divided(terms: Terms, u: Coefficient) -> list[Term]:
 
 
 def correlation(a: Terms, u_a: Floats, b: Terms, u_b: Floats) -> Floats:
-    """Row by row; 0 where either side is exact."""
+    """r = cov(a, b)/(u_a·u_b), row by row; 0 where either side is exact."""
     refuse_summaries(term.basis.pool for term in (*a, *b))
     size = len(u_a)
+    refuse_within_rows([*a, *b], size)
     a, b = _divided(a, u_a), _divided(b, u_b)
     if not size:
         return np.zeros(0)
     with np.errstate(all="ignore"):
-        if any(np.any(abs(term.coefficient) > _DOUBTFUL**-0.5) for term in (*a, *b)):
-            # The terms cancel, which `standard_uncertainty` knows how to handle.
+        if any(np.any(abs(term.coefficient) > _CANCELLED**-0.5) for term in (*a, *b)):
+            # Terms far larger than u cancel, which `standard_uncertainty` knows how to handle:
+            # cov(a, b) = (u²(a + b) − u²(a − b))/4.
             plus = standard_uncertainty([*a, *b], size)
             minus = standard_uncertainty([*a, *(t.sized(-t.coefficient) for t in b)], size)
             result = (plus**2 - minus**2) / 4
         else:
             result = sum(_product(first, second, size) for first in a for second in b)
+        # Adding 0·u makes the result NaN where either u is unknown or infinite.
         return np.clip(result + 0.0 * (u_a + u_b), -1.0, 1.0)
 
 
 def correlation_matrix(terms: Terms, u: Floats) -> Floats:
-    """Between all rows; 0 for an exact row."""
+    """R = J·Jᵀ between all rows, each row of the Jacobian J divided by its u; 0 if exact."""
     from scipy import sparse
 
     size = len(u)
@@ -208,12 +246,13 @@ def correlation_matrix(terms: Terms, u: Floats) -> Floats:
             "number for each row."
         )
     refuse_summaries(term.basis.pool for term in terms)
+    refuse_across_rows(terms, size)
     unknown = ~np.isfinite(u)
     links = expand([term.times(~unknown) for term in terms], size)
     errors, columns = np.unique(links.errors, return_inverse=True)
     weights = links.weights / np.where(u == 0, np.inf, u)[links.rows]
     jacobian = sparse.csr_array((weights, (links.rows, columns)), shape=(size, len(errors)))
-    if 20 * jacobian.nnz > size * len(errors):
+    if _SPARSEST_DENSE * jacobian.nnz > size * len(errors):
         dense = jacobian.toarray()
         matrix = dense @ dense.T
     else:

@@ -31,6 +31,9 @@ def warn(message: str) -> None:
         return
     level, frame = 1, inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _LIBRARIES:
+        if frame.f_globals["__name__"] == "pandas.io.formats.style":
+            # `df.style.bar()` divides quantities only to find a bar's length, and uses no u.
+            return
         level, frame = level + 1, frame.f_back
     warnings.warn(message, UncertaintyWarning, stacklevel=level)
 

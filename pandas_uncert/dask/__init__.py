@@ -17,14 +17,17 @@ except ImportError as error:
 
 from dask.tokenize import normalize_token
 
-from pandas_uncert import Uncertain, UncertainArray, UncertainDtype
-from pandas_uncert.core import state
+from pandas_uncert.column.array import UncertainArray, UncertainDtype
+from pandas_uncert.column.scalar import Uncertain
+from pandas_uncert.dask import corrections
 from pandas_uncert.dask.accessors import FrameAccessor, SeriesAccessor
+from pandas_uncert.storage import pickle_codec
 
 __all__: list[str] = []
 
 _dd.extensions.register_dataframe_accessor("unc")(FrameAccessor)
 _dd.extensions.register_series_accessor("unc")(SeriesAccessor)
+corrections.install()
 
 
 # Dask tries each operation on samples. Exact ones never warn, and never leak into a result.
@@ -41,4 +44,4 @@ def _sample_scalar(scalar: Uncertain, index: Any = None) -> Uncertain:
 # Columns with equal values and u but other errors must not be taken for one another.
 @normalize_token.register((UncertainArray, Uncertain))
 def _token(quantities: Any) -> Any:
-    return type(quantities).__name__, normalize_token(state.dump(quantities._q))
+    return type(quantities).__name__, normalize_token(pickle_codec.dump(quantities._q))

@@ -17,8 +17,10 @@ from pandas_uncert.core.arrays import Ints
 from pandas_uncert.core.sources import named_after
 from pandas_uncert.core.warning import UncertaintyWarning, one_warning
 
-# Partial results that one task joins.
+# Partial results that one task joins: as many as in Dask's own reductions.
 _BRANCHES = 8
+# A prime that mixes the hashes of a row's cells, so that their order counts.
+_HASH_MULTIPLIER = np.uint64(1_000_003)
 
 
 @contextmanager
@@ -29,6 +31,7 @@ def reporting() -> Iterator[None]:
         if messages and "distributed" in sys.modules:
             import distributed
 
+            # Outside a worker, get_worker raises ValueError and the warning is given here.
             with suppress(ValueError):
                 distributed.get_worker()
                 distributed.warn("\n".join(dict.fromkeys(messages)), UncertaintyWarning)
@@ -36,7 +39,10 @@ def reporting() -> Iterator[None]:
 
 
 class Task:
-    """A function with its options, which Dask neither looks into nor converts."""
+    """A function with its options, which Dask neither looks into nor converts.
+
+    A task with a `name` makes the same new errors however often, and wherever, it is run.
+    """
 
     def __init__(self, function: Callable[..., Any], *options: Any, name: Any = None) -> None:
         self.function, self.options, self.name = function, options, name
@@ -49,6 +55,7 @@ class Task:
                 return self.function(*data, *self.options)
 
     def later(self, *data: Any) -> Any:
+        """The call on these data, as a delayed object."""
         label = self.function.__name__.strip("_")
         return dask.delayed(self, name=label, pure=False)(*data)
 
@@ -64,6 +71,7 @@ class Partitions(NamedTuple):
     @classmethod
     def of(cls, ddf: dd.DataFrame) -> Partitions:
         fixed = ddf.optimize()
+        # Only steps that map one partition to one are known to keep the order of its rows.
         ordered = all(
             isinstance(step, Blockwise) and "Delayed" not in type(step).__name__
             for step in ddf.expr.walk()
@@ -73,6 +81,7 @@ class Partitions(NamedTuple):
 
 
 def to_frame(parts: list[Any], meta: pd.DataFrame, divisions: Any = None) -> dd.DataFrame:
+    """A Dask frame of delayed partitions."""
     # Dask would turn columns of objects into text.
     with dask.config.set({"dataframe.convert-string": False}):
         return dd.from_delayed(parts, meta.iloc[:0], divisions, verify_meta=False)
@@ -84,9 +93,8 @@ def content_order(df: pd.DataFrame) -> Ints:
     for _, column in df.items():
         # A column of lists cannot be hashed.
         with suppress(TypeError):
-            key = (
-                key * np.uint64(1_000_003) + pd.util.hash_pandas_object(column, index=False).values
-            )
+            hashes = pd.util.hash_pandas_object(column, index=False).to_numpy()
+            key = key * _HASH_MULTIPLIER + hashes
     return np.lexsort((pd.util.hash_pandas_object(df.index).to_numpy(), key))
 
 
@@ -115,10 +123,9 @@ def reduce(
     level = 0
     while len(partials) > 1:
         level += 1
-        partials = [
-            Task(join, *options, name=(name, level, start)).later(
-                partials[start : start + _BRANCHES]
-            )
-            for start in range(0, len(partials), _BRANCHES)
-        ]
+        joined = []
+        for start in range(0, len(partials), _BRANCHES):
+            task = Task(join, *options, name=(name, level, start))
+            joined.append(task.later(partials[start : start + _BRANCHES]))
+        partials = joined
     return partials[0]

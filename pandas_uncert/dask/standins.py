@@ -6,249 +6,240 @@ covariances between columns. All others are kept, so that they still meet the re
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections.abc import Set as AbstractSet
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from pandas_uncert.column.array import UncertainArray
 from pandas_uncert.core.arrays import (
+    Floats,
     Ints,
+    changes,
     cholesky_rows,
     fill,
-    is_distinct,
+    index_array,
     norms,
     number_pairs,
     number_tuples,
     pick,
-    same,
-    spell,
     totals,
 )
 from pandas_uncert.core.bases import Links
 from pandas_uncert.core.quantities import Quantities, concat
-from pandas_uncert.core.sources import NUMBER_MASK, Errors, Kind, Source
+from pandas_uncert.core.sources import Errors, Kind, Source, origin
 from pandas_uncert.core.terms import Term, Terms, layers, merge, pool_of, restrict
-from pandas_uncert.evaluation.instruments import added_up
-from pandas_uncert.evaluation.scatter import products, shares
+from pandas_uncert.dask.ledger import Ledger
+from pandas_uncert.evaluation.repeated_errors import linear_sums
+from pandas_uncert.evaluation.scatter import fractions, scalar_products
 
 # Up to this many errors of one measurement are kept, and with them every correlation.
 FEW_ERRORS = 1024
 
-Piece = tuple[list[Quantities], Ints]
 
+class _Rows(NamedTuple):
+    """Some stand-in rows: each column's errors, their groups, and how many rows each stands for."""
 
-def origin(source: Source) -> str:
-    return source.kind.origin or source.uuid
-
-
-@dataclass
-class Ledger:
-    """Checks across partitions that no condensed error was read by a second row."""
-
-    # For each source, a bit for each error that was read.
-    read: dict[str, tuple[str, int]] = field(default_factory=dict)
-    # Measurements, by origin: some error of which several rows read; that were condensed.
-    repeated: set[str] = field(default_factory=set)
-    condensed: dict[str, str | None] = field(default_factory=dict)
+    columns: list[Quantities]
+    codes: Ints
+    stands_for: Floats
 
     @classmethod
-    def of(cls, terms: Terms, size: int) -> Ledger:
-        ledger, pool = cls(), pool_of(terms)
-        ledger.repeated = {origin(s) for s in pool.sources if s.kind.shared or s.kind.family}
-        ledger.repeated |= {origin(s) for t in terms if t.factored for s in t.basis.pool.sources}
-        errors = _errors_read(
-            restrict(terms, lambda s: origin(s) not in ledger.repeated, size), size
-        )
-        for source, part in pool.by_source(errors):
-            if is_distinct(errors[part]):
-                numbers = errors[part] & NUMBER_MASK
-                bits = np.zeros(numbers.max() - numbers.min() + 1, dtype=bool)
-                bits[numbers - numbers.min()] = True
-                packed = int.from_bytes(np.packbits(bits, bitorder="little").tobytes(), "little")
-                ledger.read[source.uuid] = origin(source), packed << int(numbers.min())
-            else:
-                ledger.repeated.add(origin(source))
-        return ledger
+    def of_sums(cls, columns: list[list[Term]], codes: Ints) -> _Rows:
+        """Rows whose variances are already the sums of those of their readings."""
+        zeros = np.zeros(len(codes))
+        return cls([Quantities(zeros, terms) for terms in columns], codes, zeros + 1)
 
     @classmethod
-    def join(cls, ledgers: Iterable[Ledger]) -> Ledger:
-        joined = cls()
-        for ledger in ledgers:
-            joined.repeated |= ledger.repeated
-            joined.condensed |= ledger.condensed
-            for uuid, (name, bits) in ledger.read.items():
-                before = joined.read.get(uuid, (name, 0))[1]
-                if before & bits:
-                    joined.repeated.add(name)
-                joined.read[uuid] = name, before | bits
-        for name in joined.repeated & joined.condensed.keys():
-            raise NotImplementedError(
-                f"Readings of {joined.condensed[name]!r} are used by several rows, but not within "
-                "every partition, so partial sums would lose their correlation. Shuffle the frame "
-                "so that such rows are in one partition, or use Dask's own sum and mean."
-            )
-        return joined
-
-
-def _errors_read(terms: Terms, size: int) -> Ints:
-    """Each error, once for every row that reads it."""
-    patterns: list[Term] = []
-    for term in terms:
-        for position, other in enumerate(patterns):
-            if same(other.index, term.index):
-                reads = (other.coefficient != 0) | (term.coefficient != 0)
-                patterns[position] = other.sized(reads * 1.0)
-                break
-        else:
-            patterns.append(term.sized((term.coefficient != 0) * 1.0))
-    links = Links.join([term.expand(size) for term in patterns])
-    if not is_distinct(links.errors):
-        links = links.merged()
-    return links.errors
+    def stack(cls, pieces: list[_Rows]) -> _Rows:
+        by_column = zip(*(piece.columns for piece in pieces), strict=True)
+        codes = np.concatenate([piece.codes for piece in pieces])
+        stands_for = np.concatenate([piece.stands_for for piece in pieces])
+        return cls([concat(column) for column in by_column], codes, stands_for)
 
 
 @dataclass
 class StandIns:
-    # Arrays, since those pickle. Their values mean nothing.
+    # Their values only say whether rows that read the same errors were equal. They are arrays
+    # because those can be pickled.
     columns: list[UncertainArray]
     codes: Ints
+    stands_for: Floats
     ledger: Ledger
 
     @classmethod
-    def of(cls, columns: list[Terms], codes: Ints, name: str, instruments: bool) -> StandIns:
-        """Rows that are left out have no errors. `name` is the reduction's.
+    def of(
+        cls,
+        columns: list[Terms],
+        codes: Ints,
+        name: str,
+        instruments: bool,
+        values: list[Floats] | None = None,
+    ) -> StandIns:
+        """Stand-ins for one partition, whose left-out rows must have no errors.
 
-        With `instruments`, their errors add up as type A needs, and not in quadrature.
+        `name` is the reduction's. With `instruments`, an instrument's errors add up linearly, as
+        they do among replicates.
         """
         ledger = Ledger.of([term for terms in columns for term in terms], len(codes))
-        return cls._condensed(columns, codes, ledger, name, instruments)
+        values = values or [np.zeros(len(codes))] * len(columns)
+        quantities = [Quantities(*column) for column in zip(values, columns, strict=True)]
+        rows = _Rows(quantities, codes, np.ones(len(codes)))
+        return cls._condensed(rows, ledger, name, instruments)
 
     @classmethod
     def join(
         cls, parts: list[StandIns], codes: list[Ints], name: str, instruments: bool
     ) -> StandIns:
-        """`codes` renumber each part's groups."""
+        """Stand-ins for several parts together. `codes` renumber each part's groups."""
         ledger = Ledger.join(part.ledger for part in parts)
-        columns, every = _stack(
-            [
-                ([column._q for column in part.columns], new[part.codes])
-                for part, new in zip(parts, codes, strict=True)
-            ]
-        )
-        return cls._condensed([q.terms for q in columns], every, ledger, name, instruments)
+        pieces = [
+            _Rows(part.quantities, new[part.codes], part.stands_for)
+            for part, new in zip(parts, codes, strict=True)
+        ]
+        return cls._condensed(_Rows.stack(pieces), ledger, name, instruments)
 
     @classmethod
-    def _condensed(
-        cls, columns: list[Terms], codes: Ints, ledger: Ledger, name: str, instruments: bool
-    ) -> StandIns:
-        size, counts = len(codes), Counter[str]()
-        for measurement, bits in ledger.read.values():
-            counts[measurement] += bits.bit_count()
-        many = {key for key, count in counts.items() if count > FEW_ERRORS} - ledger.repeated
-        sources = pool_of(term for terms in columns for term in terms).sources
-        private = {source for source in sources if origin(source) in many}
-        linear = {source for source in private if instruments and source.kind.repeats}
-        ledger.condensed |= {origin(source): source.kind.label for source in private}
+    def _condensed(cls, rows: _Rows, ledger: Ledger, name: str, instruments: bool) -> StandIns:
+        sources = pool_of(term for q in rows.columns for term in q.terms).sources
+        numerous = ledger.read_once(more_than=FEW_ERRORS)
+        condensed = {source for source in sources if origin(source) in numerous}
+        linear = {source for source in condensed if instruments and source.kind.repeats}
+        ledger.condensed |= {origin(source): source.kind.label for source in condensed}
 
-        def only(chosen: set[Source] | frozenset[Source]) -> list[Terms]:
-            return [restrict(terms, chosen.__contains__, size) for terms in columns]
+        def only(chosen: AbstractSet[Source]) -> list[Terms]:
+            return [restrict(q.terms, chosen.__contains__, len(q)) for q in rows.columns]
 
-        pieces = [_alike_once(only(sources - private), codes)]
+        pieces = [_merge_alike_rows(only(sources - condensed), rows)]
         if linear:
-            pieces.append(_instruments(only(linear), codes))
-        if private - linear:
-            pieces.append(_partial_sums(only(private - linear), codes, name))
-        stacked, codes = _stack(pieces)
-        return cls([UncertainArray._of(q) for q in stacked], codes, ledger)
+            pieces.append(_add_linearly(only(linear), rows.codes))
+        if condensed - linear:
+            pieces.append(_add_in_quadrature(only(condensed - linear), rows.codes, name))
+        few = _Rows.stack(pieces)
+        return cls([UncertainArray._of(q) for q in few.columns], few.codes, few.stands_for, ledger)
 
     @property
     def quantities(self) -> list[Quantities]:
         return [column._q for column in self.columns]
 
 
-def _stack(pieces: list[Piece]) -> Piece:
-    columns = zip(*(quantities for quantities, _ in pieces), strict=True)
-    return [concat(column) for column in columns], np.concatenate([codes for _, codes in pieces])
-
-
-def _alike_once(columns: list[Terms], codes: Ints) -> Piece:
+def _merge_alike_rows(columns: list[Terms], whole: _Rows) -> _Rows:
     """Rows of a group that read the same errors become two, which still shows that they share."""
+    codes = whole.codes
     size, terms = len(codes), [term for column in columns for term in column]
     reads = [np.broadcast_to(term.coefficient != 0, size) for term in terms]
     rows = np.flatnonzero(np.any(reads, axis=0)) if terms else np.zeros(0, dtype=np.int64)
-    patterns = [
-        term.index if read.all() else np.where(read, spell(term.index, size), -1)
+    indices = [
+        term.index if read.all() else np.where(read, index_array(term.index, size), -1)
         for term, read in zip(terms, reads, strict=True)
     ]
-    numbers, first = number_tuples([pick(p, rows) for p in (codes, *patterns)], len(rows))
-    copies = np.minimum(np.bincount(numbers), 2)
-    cells = np.repeat(np.arange(len(first)), copies)
-    examples = rows[first][cells]
+    # Rows with the same group and the same index in every term have the same pattern.
+    pattern, first = number_tuples([pick(index, rows) for index in (codes, *indices)], len(rows))
+    copies = np.minimum(np.bincount(pattern), 2)
+    pattern_of_stand_in = np.repeat(np.arange(len(first)), copies)
+    examples = rows[first][pattern_of_stand_in]
 
-    def added(term: Term) -> Term:
+    def summed(term: Term) -> Term:
         with np.errstate(invalid="ignore"):
-            total = totals(numbers, fill(term.coefficient, size)[rows], len(first), 0)
-        return term.take(examples).sized((total / copies)[cells])
+            total = totals(pattern, fill(term.coefficient, size)[rows], len(first), 0)
+        return term.take(examples).sized((total / copies)[pattern_of_stand_in])
 
-    zeros = np.zeros(len(cells))
-    return [Quantities(zeros, list(map(added, column))) for column in columns], codes[examples]
+    def two_values(q: Quantities) -> Floats:
+        """The first row's value, and for the second stand-in another one if there is any."""
+        values = np.nan_to_num(q.value[rows])
+        other = values[first]
+        differs = values != other[pattern]
+        other[pattern[differs]] = values[differs]
+        is_first = changes(pattern_of_stand_in)
+        return np.where(is_first, values[first][pattern_of_stand_in], other[pattern_of_stand_in])
 
-
-def _instruments(columns: list[Terms], codes: Ints) -> Piece:
-    size = int(codes.max()) + 1
-    sums = [layers(pool_of(terms), added_up(terms, codes), size) for terms in columns]
-    return [Quantities(np.zeros(size), terms) for terms in sums], np.arange(size)
-
-
-def _partial_sums(columns: list[Terms], codes: Ints, name: str) -> Piece:
-    """One row for each group and measurement, with the columns' covariances in Cholesky's form."""
-    pool = pool_of(term for terms in columns for term in terms)
-    links = [Links.join([term.expand(len(codes)) for term in terms]) for terms in columns]
-    every = Links.join(links)
-    errors, first, place = np.unique(every.errors, return_index=True, return_inverse=True)
-    places = np.split(place, np.cumsum([len(part.rows) for part in links])[:-1])
-    weights = [
-        totals(at, part.weights, len(errors), 0) for at, part in zip(places, links, strict=True)
+    merged = [
+        Quantities(two_values(q), [summed(term) for term in column])
+        for q, column in zip(whole.columns, columns, strict=True)
     ]
+    stands_for = totals(pattern, whole.stands_for[rows], len(first), 0) / copies
+    return _Rows(merged, codes[examples], stands_for[pattern_of_stand_in])
 
-    # A long sum is normal, whatever its parts were.
-    kinds = {
-        origin(s): Kind(label=s.kind.label, ordinal=s.kind.ordinal, origin=origin(s), summary=name)
-        for s in pool.sources
-    }
+
+def _add_linearly(columns: list[Terms], codes: Ints) -> _Rows:
+    """One row for each group, with the sum of its instrument's errors."""
+    size = int(codes.max()) + 1
+    sums = [layers(pool_of(terms), linear_sums(terms, codes), size) for terms in columns]
+    return _Rows.of_sums(sums, np.arange(size))
+
+
+def _add_in_quadrature(columns: list[Terms], codes: Ints, name: str) -> _Rows:
+    """One row for each group and measurement, whose errors are new.
+
+    The sums of the columns have a correlation matrix L·Lᵀ in each such row. Column i gets
+    uᵢ·Σⱼ Lᵢⱼ·eⱼ from new, independent errors eⱼ, which keeps every variance and covariance.
+    """
+    pool = pool_of(term for terms in columns for term in terms)
+    errors, group_of_error, weights = _weights_by_error(columns, codes)
+    kinds = {origin(source): _kind_of_sum(source, name) for source in pool.sources}
     numbers = {key: number for number, key in enumerate(sorted(kinds))}
-    measurement = pool.lookup(lambda source: numbers[origin(source)], errors)
-    cell, example = number_pairs(measurement, codes[every.rows[first]])
-    groups, measurement, size = (
-        codes[every.rows[first[example]]],
-        measurement[example],
-        len(example),
-    )
+    measurement_of_error = pool.lookup(lambda source: numbers[origin(source)], errors)
+    row, first_error = number_pairs(measurement_of_error, group_of_error)
+    groups, measurements = group_of_error[first_error], measurement_of_error[first_error]
+    size = len(first_error)
+
     with np.errstate(all="ignore"):
-        u = [norms(cell, w, size, len(w)) for w in weights]
-        units = [
-            np.nan_to_num(shares(w, total[cell]), posinf=0)
-            for w, total in zip(weights, u, strict=True)
+        u = [norms(row, weight, size, len(weight)) for weight in weights]
+        unit_weights = [
+            np.nan_to_num(fractions(weight, total[row]), posinf=0)
+            for weight, total in zip(weights, u, strict=True)
         ]
-        factors = cholesky_rows(products(units, cell, size))
-        finite = any(source.has_finite_dof for source in pool.sources)
-        dof = pool.detail("dof", errors) if finite else None
+        factors = cholesky_rows(scalar_products(unit_weights, row, size))
+    has_finite_dof = any(source.has_finite_dof for source in pool.sources)
+    error_dof = pool.detail("dof", errors) if has_finite_dof else None
+
     result: list[list[Term]] = [[] for _ in columns]
-    for j, unit in enumerate(units):
-        starts, sources = np.zeros(len(numbers), dtype=np.int64), []
-        with np.errstate(all="ignore"):
-            effective = None if dof is None else 1 / totals(cell, unit**4 / dof, size, 0)
-        for key, number in numbers.items():
-            mine = measurement == number
-            details = None if effective is None else {"dof": effective[mine]}
-            sources.append(Source.of(kinds[key], details, numbers=groups[mine]))
-            starts[number] = sources[-1].start
-        term = Term(Errors(sources), starts[measurement] + groups, 0.0)
+    for j, unit_weight in enumerate(unit_weights):
+        dof = None
+        if error_dof is not None:
+            # Welch–Satterthwaite (GUM G.4.1), for weights whose squares add up to 1.
+            with np.errstate(all="ignore"):
+                dof = 1 / totals(row, unit_weight**4 / error_dof, size, 0)
+        new = _new_errors([kinds[key] for key in numbers], measurements, groups, dof)
         for i in range(j, len(columns)):
             # An unknown or infinite u has no factor, and stays with its own column.
             factor = np.where(np.isfinite(u[i]), factors[:, i, j], i == j)
             if factor.any():
-                result[i].append(term.sized(factor).times(u[i]))
-    return [Quantities(np.zeros(size), merge(terms, size)) for terms in result], groups
+                result[i].append(new.sized(factor).times(u[i]))
+    return _Rows.of_sums([merge(terms, size) for terms in result], groups)
+
+
+def _kind_of_sum(source: Source, name: str) -> Kind:
+    """A long sum is normal, whatever its parts were. A component stays one estimate."""
+    kind = source.kind
+    summed = Kind(label=kind.label, ordinal=kind.ordinal, origin=origin(source), summary=name)
+    return summed._replace(family=kind.component, dof=kind.dof) if kind.component else summed
+
+
+def _weights_by_error(columns: list[Terms], codes: Ints) -> tuple[Ints, Ints, list[Floats]]:
+    """The errors that are read, the group that reads each, and each column's weights on them."""
+    by_column = [Links.join([term.expand(len(codes)) for term in terms]) for terms in columns]
+    links = Links.join(by_column)
+    if len(columns) == 1 and (links.errors[1:] > links.errors[:-1]).all():
+        return links.errors, codes[links.rows], [links.weights]
+    errors, first_link, position = np.unique(links.errors, return_index=True, return_inverse=True)
+    positions = np.split(position, np.cumsum([len(part.rows) for part in by_column])[:-1])
+    weights = [
+        totals(where, part.weights, len(errors), 0)
+        for where, part in zip(positions, by_column, strict=True)
+    ]
+    return errors, codes[links.rows[first_link]], weights
+
+
+def _new_errors(kinds: list[Kind], measurements: Ints, groups: Ints, dof: Floats | None) -> Term:
+    """A unit error for each row: a new source for each measurement, numbered by group."""
+    sources = []
+    for number, kind in enumerate(kinds):
+        rows = measurements == number
+        details = None
+        if dof is not None and not kind.component and np.isfinite(dof[rows]).any():
+            details = {"dof": dof[rows]}
+        sources.append(Source.of(kind, details, numbers=groups[rows]))
+    starts = np.array([source.start for source in sources], dtype=np.int64)
+    return Term(Errors(sources), starts[measurements] + groups, 1.0)

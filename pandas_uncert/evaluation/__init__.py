@@ -1,1 +1,1 @@
-"""Type A and type B evaluation, and comparison."""
+"""Evaluating uncertainty from data sheets (type B) and from scatter (type A); comparing."""

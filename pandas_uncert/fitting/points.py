@@ -2,24 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pandas_uncert.column.array import UncertainArray
-from pandas_uncert.column.groups import Groups
 from pandas_uncert.core.arrays import Floats, Index, Ints, Mask, fill, order_by, pick
-from pandas_uncert.core.ownership import entangled, split_own
+from pandas_uncert.core.ownership import overlapping_groups, split_own
 from pandas_uncert.core.quantities import Quantities
 from pandas_uncert.core.terms import Terms, merge, scaled, take
 from pandas_uncert.core.variance import standard_uncertainty
 from pandas_uncert.core.warning import warn
-from pandas_uncert.fitting.models import Model
+from pandas_uncert.fitting.models.interface import Model
 from pandas_uncert.fitting.segments import Segments
+from pandas_uncert.fitting.solvers.bounds import Bounds
+from pandas_uncert.frames.convert import infinite_in_row
+from pandas_uncert.frames.groups import Groups
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,8 @@ class Variable:
     shared: Terms
     centre: Floats
     scale: Floats
+    # Whether its percentages have been taken of the fitted curve, in place of the readings.
+    is_on_curve: bool = False
 
     @cached_property
     def u(self) -> Floats:
@@ -49,6 +53,17 @@ class Variable:
         )
 
 
+class Constraints(NamedTuple):
+    """Each group's bounds on the coefficients, and its constants, whose two bounds are equal."""
+
+    bounds: Bounds
+    constants: list[Quantities]
+
+    def only(self, keep: Mask) -> Constraints:
+        groups = np.flatnonzero(keep)
+        return Constraints(self.bounds.only(keep), [q.take(groups) for q in self.constants])
+
+
 @dataclass(frozen=True)
 class Points:
     """Only the groups that can be fitted are here: `members` are their numbers among all."""
@@ -59,10 +74,15 @@ class Points:
     rows: Index
     x: list[Variable]
     y: Variable
+    constraints: Constraints | None = None
 
     @property
     def t(self) -> list[Floats]:
         return [variable.value for variable in self.x]
+
+    @property
+    def variables(self) -> list[Variable]:
+        return [self.y, *self.x]
 
     @cached_property
     def ranges(self) -> list[tuple[Floats, Floats]]:
@@ -72,26 +92,26 @@ class Points:
     @cached_property
     def entangled(self) -> Mask:
         """The groups in which rows read one another's own errors."""
-        own = [term for variable in (self.y, *self.x) for term in variable.own]
+        own = [term for variable in self.variables for term in variable.own]
         if len(own) < 2:
             return np.zeros(self.segments.size, dtype=bool)
-        return entangled(own, self.segments.codes, self.segments.size)
+        return overlapping_groups(own, self.segments.codes, self.segments.size)
 
     def only(self, keep: Mask) -> Points:
         if keep.all():
             return self
         segments, rows = self.segments.only(keep)
         x = [variable.only(keep, rows) for variable in self.x]
-        return Points(
-            segments, self.members[keep], pick(self.rows, rows), x, self.y.only(keep, rows)
-        )
+        y = self.y.only(keep, rows)
+        constraints = None if self.constraints is None else self.constraints.only(keep)
+        return Points(segments, self.members[keep], pick(self.rows, rows), x, y, constraints)
 
     def tolerance(self, model: Model) -> Floats:
         return model.tolerance_at([v.centre for v in self.x], [v.scale for v in self.x])
 
 
 @dataclass(frozen=True)
-class Origin:
+class FitData:
     """The frame that was fitted, for labelling results and for naming the cause of a failure."""
 
     index: pd.Index
@@ -102,7 +122,13 @@ class Origin:
 
     def __reduce__(self) -> tuple[Any, ...]:
         x = {label: UncertainArray._of(q) for label, q in self.x.items()}
-        return _origin, (self.index, self.groups, x, self.y_label, UncertainArray._of(self.y))
+        return _unpickled_data, (
+            self.index,
+            self.groups,
+            x,
+            self.y_label,
+            UncertainArray._of(self.y),
+        )
 
     @property
     def grouped(self) -> bool:
@@ -114,6 +140,11 @@ class Origin:
         if len(keys.columns) == 1:
             return pd.Index(keys.iloc[:, 0])
         return pd.MultiIndex.from_frame(keys)
+
+    def complete_counts(self) -> Ints:
+        """Each group's number of rows with no missing value."""
+        complete = ~np.isnan([q.value for q in (self.y, *self.x.values())]).any(axis=0)
+        return np.bincount(self.groups.codes[complete] + 1, minlength=self.groups.size + 1)[1:]
 
     def row_name(self, points: Points, flags: Mask) -> str:
         """The first flagged point, as a message names it."""
@@ -128,39 +159,35 @@ class Origin:
             return first
         return f" in {len(numbers)} of {self.groups.size} groups (the first{first})"
 
-    def refuse(self, numbers: Ints, why: Callable[[], str], error: type = ValueError) -> None:
+    def refuse(self, numbers: Ints, why: str, error: type = ValueError) -> None:
         """An error, or with `by` a warning. `why` explains the first of these groups."""
         if len(numbers) and not self.grouped:
-            raise error(why())
+            raise error(why)
         if len(numbers):
-            warn(f"There is no fit{self.among(numbers)}, so its results are missing. {why()}")
+            warn(f"There is no fit{self.among(numbers)}, so its results are missing. {why}")
 
 
-def _origin(index: pd.Index, groups: Groups, x: dict, y_label: Hashable, y: Any) -> Origin:
-    return Origin(index, groups, {label: array._q for label, array in x.items()}, y_label, y._q)
+def _unpickled_data(index: pd.Index, groups: Groups, x: dict, y_label: Hashable, y: Any) -> FitData:
+    return FitData(index, groups, {label: array._q for label, array in x.items()}, y_label, y._q)
 
 
-def gather(origin: Origin, model: Model) -> Points:
+def gather(data: FitData, model: Model) -> Points:
     """Leave out rows with a missing value, and groups with too few points or an infinite one."""
-    columns = [*origin.x.items(), (origin.y_label, origin.y)]
-    codes, size, needed = origin.groups.codes, origin.groups.size, len(model.names)
-    odd = [(label, q.value) for label, q in columns if not np.isfinite(q.value).all()]
-    for _, value in odd:
+    columns = [*data.x.items(), (data.y_label, data.y)]
+    codes, size = data.groups.codes, data.groups.size
+    not_finite = [(label, q.value) for label, q in columns if not np.isfinite(q.value).all()]
+    for _, value in not_finite:
         codes = np.where(np.isnan(value), -1, codes)
     counts = np.bincount(codes + 1, minlength=size + 1)[1:]
-    usable = counts >= needed
-    origin.refuse(
-        np.flatnonzero(~usable),
-        lambda: (
-            f"Too few points: {needed} coefficient{'s need' if needed > 1 else ' needs'} at "
-            f"least {needed} with both x and y; got {counts[np.argmin(usable)]}."
-        ),
-    )
-    for label, value in odd:
+    usable = refuse_too_few(data, model, counts)
+    for label, value in not_finite:
+        # The appended False answers for the rows of no group, whose code is -1.
         rows = np.flatnonzero(np.isinf(value) & np.append(usable, False)[codes])
-        rows = rows[np.argsort(codes[rows], kind="stable")]
-        origin.refuse(np.unique(codes[rows]), _infinite(label, origin.index[rows[:1]]))
-        usable[codes[rows]] = False
+        if len(rows):
+            first = rows[np.argmin(codes[rows])]
+            row = repr(data.index[[first]].tolist()[0])
+            data.refuse(np.unique(codes[rows]), infinite_in_row(label, row))
+            usable[codes[rows]] = False
     if not usable.all():
         codes = np.where(np.append(usable, False)[codes], codes, -1)
     segments = Segments(counts[usable])
@@ -176,10 +203,17 @@ def gather(origin: Origin, model: Model) -> Points:
     return Points(segments, np.flatnonzero(usable), order, x, y)
 
 
-def _infinite(label: Hashable, rows: pd.Index) -> Callable[[], str]:
-    return lambda: (
-        f"Column {label!r} is infinite in row {rows.tolist()[0]!r}. Drop it, or make it missing."
-    )
+def refuse_too_few(data: FitData, model: Model, counts: Ints) -> Mask:
+    """Returns the groups that have a point for each coefficient."""
+    needed = max(model.own, 1)
+    enough = counts >= needed
+    if not enough.all():
+        data.refuse(
+            np.flatnonzero(~enough),
+            f"Too few points: {needed} coefficient{'s need' if needed > 1 else ' needs'} at "
+            f"least {needed} with both x and y; got {counts[np.argmin(enough)]}.",
+        )
+    return enough
 
 
 def _variable(label: Hashable, q: Quantities, order: Index, segments: Segments) -> Variable:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any, Literal
 
@@ -12,12 +13,17 @@ import numpy as np
 import pandas as pd
 
 from pandas_uncert.column.array import UncertainArray
-from pandas_uncert.core.warning import held_warnings, one_warning
+from pandas_uncert.column.coerce import independent
+from pandas_uncert.core.sources import FROM_TABLE
+from pandas_uncert.core.warning import held_warnings, one_warning, warn
+from pandas_uncert.io.dof_columns import with_dof
 from pandas_uncert.text.options import check_decimal
 
 # The readers load pyarrow.compute, so they are imported when a file is read.
 if TYPE_CHECKING:
-    from pandas_uncert.io.grid import Grid
+    from pandas_uncert.io.cells.files import TableFile
+    from pandas_uncert.io.tables.columns import Column
+    from pandas_uncert.io.tables.extraction import Extract
 
 Source = str | os.PathLike[str] | IO[bytes] | IO[str]
 Uncertainties = Literal["auto"] | bool | Mapping[str, str]
@@ -39,9 +45,12 @@ class Findings:
     uncertainties: dict[str, str]
     skipped: list[int]
     warnings: list[str]
+    tables: list[str] = field(default_factory=list)
 
     def __repr__(self) -> str:
-        shown = {field.name: getattr(self, field.name) for field in fields(self)}
+        shown = {each.name: getattr(self, each.name) for each in fields(self)}
+        if len(self.tables) < 2:
+            del shown["tables"]
         if len(self.skipped) > 12:
             shown["skipped"] = [*self.skipped[:12], ...]
         return "\n".join(
@@ -60,6 +69,9 @@ def read_table(
     decimal: str | None = None,
     encoding: str | None = None,
     header: int | bool | None = None,
+    *,
+    range: str | None = None,
+    transpose: bool | None = None,
 ) -> pd.DataFrame:
     """Read delimited text or an xlsx, xls or ods workbook, from a path or an open file.
 
@@ -67,6 +79,10 @@ def read_table(
     (" " for aligned columns), `decimal`, `encoding` and `header` (the line of the names, counted
     from 0, or False for none). Titles, comments and notes are skipped, and a row of units goes
     into the labels. An ambiguous file raises a ValueError that names the argument to pass.
+
+    `range` reads some cells as if they were the whole file: "B4:K16", "Sheet1!B4:K16", or
+    "B4:K" for all rows from the fourth. `transpose=True` turns a table that has its quantities
+    in rows. For a file with several tables, see also `read_tables`.
 
     Cells such as `1.23 ± 0.04` make an uncertain column, and so does a column beside its `u(x)`.
     `uncertainties={"x": "dx"}` adds pairs that the labels leave in doubt; False pairs nothing.
@@ -81,31 +97,101 @@ def read_table(
     import pyarrow as pa
 
     from pandas_uncert.io.bulk import read_bulk
-    from pandas_uncert.io.pairing import pair_columns
-    from pandas_uncert.io.tables import extract
+    from pandas_uncert.io.selection import Selection, select
+    from pandas_uncert.io.tables.choice import SeveralTables
 
-    _check(uncertainties, decimal)
+    _check(uncertainties, decimal, transpose)
     source, encoding = _open(path, encoding)
-    table, percent_formats = None, False
-    if sheet is None:
-        with (
-            pa.BufferReader(source) if isinstance(source, bytes) else pa.OSFile(str(source)) as file
-        ):
-            table = read_bulk(file, sep, decimal, encoding, header)
+    table = None
+    if sheet is None and range is None and not transpose:
+        stream = pa.BufferReader(source) if isinstance(source, bytes) else pa.OSFile(str(source))
+        with stream:
+            table = read_bulk(stream, sep, decimal, encoding, header)
     if table is None:
-        grid, dialect = _cells(source, sheet, sep, decimal, encoding)
-        table, percent_formats = (
-            extract(grid, dialect["sep"], decimal, header),
-            grid.percent_formats,
-        )
-    columns, _ = pair_columns(table.columns, table.names, uncertainties, percent_formats)
-    data = {
-        column.label: column.values
-        if column.u is None
-        else UncertainArray._measured(column.values.astype(float), column.u, label=column.label)
-        for column in columns
-    }
-    return pd.DataFrame(data, copy=False)
+        file = _table_file(source, sep, decimal, encoding)
+        try:
+            _, table = select(file, Selection(sheet, range, transpose, header, decimal))
+        except SeveralTables as several:
+            raise ValueError(str(several)) from None
+    return _frame(table, uncertainties)
+
+
+@one_warning()
+def read_tables(
+    path: Source,
+    sheet: str | int | None = None,
+    uncertainties: Uncertainties = "auto",
+    sep: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    *,
+    transpose: bool | None = None,
+) -> dict[str, pd.DataFrame]:
+    """Read every table of every sheet, or of a text file, in reading order.
+
+    Each key is the table's range, names included, which `read_table` takes as `range=`. Titles,
+    settings, footers and side calculations are left out. A table that plainly has its quantities
+    in rows is turned; `transpose=False` turns none, and True turns all. `sheet` keeps to one
+    sheet, and pairs in `uncertainties` apply to the tables that have those columns. The other
+    arguments are those of `read_table`.
+
+    >>> import io, pandas_uncert as pu
+    >>> file = io.StringIO("t,U,,f,I\\n1,2.5,,50,0.1\\n2,3.5,,60,0.2\\n3,4.5\\n")
+    >>> tables = pu.read_tables(file)
+    >>> list(tables)
+    ['A1:B4', 'D1:E3']
+    >>> tables["D1:E3"]
+        f    I
+    0  50  0.1
+    1  60  0.2
+    """
+    from pandas_uncert.io.selection import every_table, select
+    from pandas_uncert.io.tables.pairing import pairs_within
+
+    _check(uncertainties, decimal, transpose)
+    source, encoding = _open(path, encoding)
+    file = _table_file(source, sep, decimal, encoding)
+    frames = {}
+    unused = dict(uncertainties) if isinstance(uncertainties, Mapping) else {}
+    for key, selection in every_table(file, sheet, transpose):
+        with _about(key):
+            _, table = select(file, selection._replace(decimal=decimal))
+            pairs = uncertainties
+            if isinstance(pairs, Mapping):
+                pairs = pairs_within(table.columns, table.names, pairs)
+                unused = {name: u for name, u in unused.items() if name not in pairs}
+            frames[key] = _frame(table, pairs)
+    if unused:
+        raise ValueError(f"no table has both columns of uncertainties={unused}")
+    return frames
+
+
+@contextmanager
+def _about(key: str) -> Iterator[None]:
+    """Say in each warning and error which table it is about."""
+    try:
+        with held_warnings() as messages:
+            yield
+    except ValueError as error:
+        raise ValueError(f"in {key}, {error}") from None
+    for message in messages:
+        warn(f"in {key}, {message}")
+
+
+def _frame(table: Extract, uncertainties: Uncertainties) -> pd.DataFrame:
+    from pandas_uncert.io.tables.pairing import pair_columns
+
+    columns, _ = pair_columns(table.columns, table.names, uncertainties, table.grid.percent_formats)
+    return pd.DataFrame({column.label: _array(column) for column in columns}, copy=False)
+
+
+def _array(column: Column) -> Any:
+    if column.u is None:
+        return column.values
+    if column.dof is None:
+        value, u = np.array(column.values, dtype=float), np.array(column.u, dtype=float)
+        return UncertainArray._of(independent(value, u, str(column.label), FROM_TABLE))
+    return with_dof(column.values, column.u, column.dof, column.label)
 
 
 def sniff(
@@ -116,53 +202,72 @@ def sniff(
     decimal: str | None = None,
     encoding: str | None = None,
     header: int | bool | None = None,
+    *,
+    range: str | None = None,
+    transpose: bool | None = None,
 ) -> Findings:
     """Show how `read_table` reads a file, given the same arguments.
 
     The result has the attributes `format`, `sheet`, `encoding`, `sep`, `decimal`, `header` and
     `units` (lines, counted from 0), `rows`, `columns`, `uncertainties` (the pairs), `skipped`
-    (the other lines that are not data) and `warnings`. An open file is left where it was.
+    (the other lines that are not data), `warnings` and `tables` (the keys of `read_tables`).
+    Where `read_table` would ask which table to read, that question is among the warnings, and the
+    rest describes the first table. An open file is left where it was.
 
     >>> import io, pandas_uncert as pu
     >>> found = pu.sniff(io.StringIO("Diode\\nU;I\\nV;A\\n0,62;0,0105\\n0,70;0,0480\\n"))
     >>> found.sep, found.decimal, found.header, found.columns
     (';', ',', 1, ['U (V)', 'I (A)'])
     """
-    from pandas_uncert.io.pairing import pair_columns
-    from pandas_uncert.io.tables import extract
+    from pandas_uncert.io.selection import Selection, every_table, select
+    from pandas_uncert.io.tables.choice import SeveralTables
+    from pandas_uncert.io.tables.pairing import pair_columns
 
-    _check(uncertainties, decimal)
-    file: Any = path
-    position = file.tell() if hasattr(file, "seekable") and file.seekable() else None
+    _check(uncertainties, decimal, transpose)
+    stream: Any = path
+    position = stream.tell() if hasattr(stream, "seekable") and stream.seekable() else None
     source, encoding = _open(path, encoding)
     if position is not None:
-        file.seek(position)
+        stream.seek(position)
     with held_warnings() as warnings:
-        grid, dialect = _cells(source, sheet, sep, decimal, encoding)
-        table = extract(grid, dialect["sep"], decimal, header)
+        file = _table_file(source, sep, decimal, encoding)
+        try:
+            name, table = select(file, Selection(sheet, range, transpose, header, decimal))
+        except SeveralTables as several:
+            warnings.append(str(several))
+            name, table = select(file, Selection(None, *several.first, decimal=decimal))
+        grid = table.grid
         columns, pairs = pair_columns(
             table.columns, table.names, uncertainties, grid.percent_formats
         )
+    with held_warnings():
+        tables = [key for key, _ in every_table(file, sheet, None)]
 
     names, units = table.heading.row, table.heading.unit_row
     skipped = np.asarray(grid.kinds.any(axis=0))
     skipped[table.rows] = False
     skipped[[row for row in (names, units) if row is not None]] = False
     return Findings(
-        **dialect,
+        format=file.format,
+        sheet=name,
+        encoding=file.encoding,
+        sep=file.sep,
         decimal=table.decimal,
-        header=False if names is None else int(grid.lines[names]) - 1,
-        units=None if units is None else int(grid.lines[units]) - 1,
+        header=False if names is None else grid.header_of(names),
+        units=None if units is None else grid.header_of(units),
         rows=len(table.rows),
         columns=[column.label for column in columns],
         uncertainties=pairs,
-        skipped=(grid.lines[skipped] - 1).tolist(),
+        skipped=(grid.lines[skipped] - grid.first_line).tolist(),
         warnings=warnings,
+        tables=tables,
     )
 
 
-def _check(uncertainties: Uncertainties, decimal: str | None) -> None:
+def _check(uncertainties: Uncertainties, decimal: str | None, transpose: bool | None) -> None:
     check_decimal(decimal)
+    if transpose is not None and not isinstance(transpose, bool | np.bool_):
+        raise ValueError(f"transpose must be True, False or None, not {transpose!r}")
     if not isinstance(uncertainties, Mapping | bool) and uncertainties != "auto":
         raise ValueError(
             'uncertainties must be "auto", False or a mapping such as {"x": "dx"}, '
@@ -190,23 +295,10 @@ def _open(path: Source, encoding: str | None) -> tuple[Path | bytes, str | None]
     return bytes(content), encoding
 
 
-def _cells(
-    source: Path | bytes,
-    sheet: str | int | None,
-    sep: str | None,
-    decimal: str | None,
-    encoding: str | None,
-) -> tuple[Grid, dict[str, Any]]:
-    from pandas_uncert.io.decoding import decode
-    from pandas_uncert.io.delimited import read_text
-    from pandas_uncert.io.workbooks import is_workbook, read_workbook
+def _table_file(
+    source: Path | bytes, sep: str | None, decimal: str | None, encoding: str | None
+) -> TableFile:
+    from pandas_uncert.io.cells.files import TableFile
 
     data = source if isinstance(source, bytes) else source.read_bytes()
-    if is_workbook(data):
-        grid, kind, sheet = read_workbook(data, sheet)
-        return grid, {"format": kind, "sheet": sheet, "encoding": None, "sep": None}
-    if sheet not in (None, 0):
-        raise ValueError(f"the file is text, so it has no sheet={sheet!r}")
-    data, encoding = decode(data, encoding)
-    grid, sep = read_text(data, sep, decimal)
-    return grid, {"format": "text", "sheet": None, "encoding": encoding, "sep": sep}
+    return TableFile(data, sep, decimal, encoding)

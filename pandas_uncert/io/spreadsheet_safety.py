@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import re
 
+# Spreadsheets also start a formula at the full-width forms of these signs.
 _FORMULA = "[ \t\r\n]*[-=+@＝＋－＠]"
 _NUMBER = r"[0-9][-+0-9.,eE ±()]*$"
 GUARDED = f"^'+(?:{_FORMULA}|{_NUMBER})"

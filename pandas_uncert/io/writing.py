@@ -2,23 +2,28 @@
 
 from __future__ import annotations
 
-import io
 import os
 import shutil
 import uuid
+from collections import Counter
 from collections.abc import Hashable
 from pathlib import Path
 from typing import IO, Any
 
+import numpy as np
 import pandas as pd
 
-from pandas_uncert.column.convert import restore
-from pandas_uncert.column.dtype import UncertainDtype
-from pandas_uncert.column.labels import split_unit
-from pandas_uncert.io.units import is_unit
+from pandas_uncert.column.array import UncertainDtype
+from pandas_uncert.core.warning import one_warning, warn
+from pandas_uncert.frames.convert import restore
+from pandas_uncert.io.dof_columns import dof_label, name_and_unit
 from pandas_uncert.text.options import check_decimal
 
-_NOT_WRITTEN = (".xls", ".xlsm", ".xlsb", ".ods", ".parquet", ".feather", ".pkl", ".gz", ".zip")
+# Suffixes that promise something other than plain text or xlsx.
+_NOT_WRITTEN = (
+    *(".xls", ".xlsm", ".xlsb", ".ods", ".parquet", ".feather", ".pkl", ".pickle"),
+    *(".gz", ".bz2", ".xz", ".lzma", ".zst", ".lz4", ".zip", ".7z", ".tar", ".tgz"),
+)
 
 
 def split(df: pd.DataFrame) -> pd.DataFrame:
@@ -33,6 +38,7 @@ def split(df: pd.DataFrame) -> pd.DataFrame:
     return _split(df)[0]
 
 
+@one_warning()
 def write_table(
     df: pd.DataFrame | pd.Series,
     path: str | os.PathLike[str] | IO[bytes] | IO[str],
@@ -41,9 +47,10 @@ def write_table(
     """Write a table to xlsx or CSV, with `x` and `u(x)` columns that `read_table` joins again.
 
     The suffix chooses the format: .xlsx, .tsv, or else CSV, in which `decimal=","` brings
-    semicolons. Every digit of value and u is kept, but correlations are not: for those, use
-    `df.to_parquet`. The index is written unless it only numbers the rows. Text never runs as a
-    formula, and a write that fails leaves an existing file as it was.
+    semicolons. Every digit of value and u is kept, and finite degrees of freedom go in columns
+    `dof(x)` after the others. Correlations are not kept: for those, use `df.to_parquet`. The index
+    is written unless it only numbers the rows. Text never runs as a formula, and a write that
+    fails leaves an existing file as it was.
 
     >>> import io, pandas as pd, pandas_uncert as pu
     >>> file = io.StringIO()
@@ -52,7 +59,8 @@ def write_table(
     T (s);u(T) (s)
     1,42;0,03
     """
-    from pandas_uncert.io.encoders import as_csv, as_xlsx
+    from pandas_uncert.io.writers.delimited import as_csv
+    from pandas_uncert.io.writers.xlsx import as_xlsx
 
     check_decimal(decimal)
     if not isinstance(df, pd.DataFrame | pd.Series):
@@ -63,7 +71,9 @@ def write_table(
     if suffix in _NOT_WRITTEN:
         raise ValueError(f"write_table writes .csv, .tsv and .xlsx files, not {suffix}")
 
-    plain, pairs = _split(_flatten(df))
+    flat = _flatten(df)
+    plain, pairs = _split(flat)
+    plain = _with_dof_columns(plain, flat)
     if not len(plain.columns):
         raise ValueError("the table has no columns")
     if suffix == ".xlsx":
@@ -73,7 +83,7 @@ def write_table(
         data = as_csv(plain, sep, decimal or ".")
     if not is_file:
         _replace(Path(file).expanduser(), data)
-    elif not isinstance(file, io.TextIOBase):
+    elif not _takes_text(file):
         file.write(data)
     elif suffix == ".xlsx":
         raise ValueError('a workbook needs a file opened with "wb"')
@@ -81,15 +91,50 @@ def write_table(
         file.write(data.decode("utf-8-sig"))
 
 
+def _takes_text(file: Any) -> bool:
+    """Asked by writing nothing, since wrappers such as those of `tempfile` hide the file's type."""
+    try:
+        file.write(b"")
+    except TypeError:
+        return True
+    return False
+
+
 def _u_label(label: Hashable) -> Hashable:
     if isinstance(label, tuple):
         last = max((at for at, level in enumerate(label) if level != ""), default=0)
         return (*label[:last], _u_label(label[last]), *label[last + 1 :])
-    name, unit = split_unit(str(label))
-    # In sin(x), the brackets hold no unit.
-    if not unit or (str(label)[len(name)] == "(" and not is_unit(unit)):
-        return f"u({label})"
-    return f"u({name}) [{unit}]" if str(label).endswith("]") else f"u({name}) ({unit})"
+    name, unit = name_and_unit(label)
+    return f"u({name}){unit}"
+
+
+def _with_dof_columns(plain: pd.DataFrame, df: pd.DataFrame) -> pd.DataFrame:
+    """`plain`, and after it a column `dof(x)` for each column of `df` that has finite ones."""
+    taken = set(plain.columns)
+    short_names = Counter(map(dof_label, df.columns))
+    labels, columns = [], []
+    for label, column in df.items():
+        column = restore(column)
+        if not isinstance(column.dtype, UncertainDtype):
+            continue
+        dof = np.where(np.isnan(column.array.value), np.nan, column.array.dof)
+        if not np.isfinite(dof).any():
+            continue
+        name = dof_label(label)
+        if name in taken or short_names[name] > 1:  # as for T (s) beside T (K)
+            name = f"dof({label})"
+        if name not in taken:
+            labels.append(name)
+            columns.append(dof)
+        elif not np.array_equal(plain[name].to_numpy(), dof):
+            warn(
+                f"the degrees of freedom of {label!r} were not written, because there is a "
+                f"column {name!r} already; rename or drop it"
+            )
+    if not labels:
+        return plain
+    added = pd.DataFrame(np.transpose(columns), index=plain.index, columns=labels)
+    return pd.concat([plain, added], axis=1)
 
 
 def _split(df: pd.DataFrame) -> tuple[pd.DataFrame, list[int]]:
@@ -97,13 +142,14 @@ def _split(df: pd.DataFrame) -> tuple[pd.DataFrame, list[int]]:
     labels: list[Hashable] = []
     columns: list[Any] = []
     pairs = []
+    taken = set(df.columns)
     for label, column in df.items():
         column = restore(column)
         labels.append(label)
         if not isinstance(column.dtype, UncertainDtype):
             columns.append(column.reset_index(drop=True))
             continue
-        if _u_label(label) in set(df.columns):
+        if _u_label(label) in taken:
             raise ValueError(
                 f"the uncertainty of {label!r} would be called {_u_label(label)!r}, "
                 "but there is such a column already; rename or drop it"

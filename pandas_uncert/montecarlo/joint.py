@@ -4,26 +4,41 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pandas_uncert.core.arrays import Floats, spell
+from pandas_uncert.core.arrays import Floats, Ints, Mask, index_array
 from pandas_uncert.core.bases import Sums
+from pandas_uncert.core.budget import welch_satterthwaite
 from pandas_uncert.core.quantities import Quantities
-from pandas_uncert.core.sources import Errors, Kind, refuse_summaries
+from pandas_uncert.core.sources import Errors, Kind, refuse_pickling, refuse_summaries
 from pandas_uncert.core.terms import Term, errors_read, fresh, pool_of, scaled
-from pandas_uncert.montecarlo import running
-from pandas_uncert.montecarlo.running import Outcome
-from pandas_uncert.montecarlo.sampling import NORMAL, SCRAMBLES, Laws, Settings, Sobol, standardise
+from pandas_uncert.montecarlo import convergence
+from pandas_uncert.montecarlo.convergence import SCRAMBLES, Outcome
+from pandas_uncert.montecarlo.sampling import NORMAL, Laws, Settings, Sobol, standardise
 from pandas_uncert.montecarlo.threads import run_tasks, serial_blas
 
 # Past this many errors Sobol points cost more than they gain, and plain random ones take over.
 _MAX_SOBOL = 1024
-# Past this many, the linearisation serves as a control variate.
+# Past this many errors Sobol points alone settle slowly, and first order is a control variate.
 _FEW_ERRORS = 32
+# Floats in one block of draws, which should stay in the cache.
 _BLOCK = 1 << 18
-_FIRST_DRAWS, _MOST_DRAWS, _MOST_WORK = 1 << 13, 1 << 23, 1 << 31
+# Draws that are enough to see the order of magnitude of the results' deviations.
+_PILOT_DRAWS = 4
+# Half the step between uniform random floats. It replaces 0, which has no finite normal quantile.
+_SMALLEST_UNIFORM = 2.0**-54
+
+# From standardised draws (errors × draws) to the deviations that one term makes (rows × draws).
+Deviations = Callable[[Floats], Floats]
+
+
+class _Block(NamedTuple):
+    scramble: int
+    draws: int
+    # Sobol points, or the generator of plain random ones.
+    points: Floats | np.random.Generator
 
 
 class Joint:
@@ -31,8 +46,10 @@ class Joint:
 
     An input of one row, or without errors, comes with an axis of length 1. `linear` holds the
     results at the measured values, with their first-order terms where those are known. The same
-    object makes the same draws every time.
+    object makes the same draws every time. `costly` says that a draw takes a search or a loop.
     """
+
+    __reduce__ = refuse_pickling
 
     def __init__(
         self,
@@ -41,44 +58,80 @@ class Joint:
         linear: Quantities,
         settings: Settings,
         threads: bool = True,
+        costly: bool = False,
     ) -> None:
-        self.function, self.linear, self.settings, self.threads = (
-            function,
-            linear,
-            settings,
-            threads,
-        )
+        self.function = function
+        self.linear = linear
+        self.settings = settings
+        self.threads = threads
+        self.costly = costly
+        # The terms of a missing row mean nothing, so they are not drawn.
         self.inputs = [Quantities(q.value, scaled(q.terms, ~np.isnan(q.value))) for q in inputs]
-        terms = [(term, len(q)) for q in self.inputs for term in q.terms]
-        refuse_summaries(term.basis.pool for term, _ in terms)
-        self.errors = np.unique(
-            np.concatenate([np.zeros(0, np.int64), *(errors_read(*t) for t in terms)])
-        )
-        self.laws = (
-            Laws.of(pool_of(t for t, _ in terms), self.errors, settings.student) if terms else None
-        )
-        self.maps = [[self._map(term, len(q)) for term in q.terms] for q in self.inputs]
-        self.control = None
-        usable = np.isfinite(linear.u)
-        if len(self.errors) > _FEW_ERRORS and linear.terms and not settings.student:
-            units = scaled(
-                linear.terms,
-                np.where(usable & (linear.u > 0), 1 / np.where(linear.u > 0, linear.u, 1), 0),
-            )
-            if all(np.isin(errors_read(term, len(linear)), self.errors).all() for term in units):
-                self.control = [self._map(term, len(linear)) for term in units]
+        terms = [term for q in self.inputs for term in q.terms]
+        refuse_summaries(term.basis.pool for term in terms)
+        read = [errors_read(term, len(q)) for q in self.inputs for term in q.terms]
+        self.errors = np.unique(np.concatenate([np.zeros(0, np.int64), *read]))
+        self.laws = Laws.of(pool_of(terms), self.errors, settings.student) if terms else None
+        self._deviations = [[self._deviations_of(t, len(q)) for t in q.terms] for q in self.inputs]
+        self._control = self._control_variate()
+        # The floats that one draw takes in the longest array.
         self.width = max(len(self.errors), len(linear), *map(len, inputs), 1)
-        self.scrambles = SCRAMBLES if settings.draws is None else 1
-        self.draws = settings.draws or _FIRST_DRAWS
+        self.scrambles = convergence.scrambles_for(settings.draws)
+        self.draws = settings.draws or convergence.FIRST_DRAWS
 
-    def _map(self, term: Term, size: int) -> Callable[[Floats], Floats]:
-        """The function from standardised draws to the term's deviations."""
+    @serial_blas
+    def run(self, intervals: bool = False) -> Outcome:
+        """Draw until u settles, and with `intervals` the 95 % intervals too if they fit memory."""
+        while True:
+            outcome, hopeless = self._round()
+            if self.settings.draws is not None:
+                return outcome
+            done = outcome.settled | hopeless
+            fits_memory = len(done) * self.draws <= convergence.MAX_SAMPLES // SCRAMBLES
+            if intervals and done.all() and fits_memory:
+                samples = self.samples().reshape(len(done), SCRAMBLES, -1)
+                done = convergence.interval_agrees(samples, outcome.u) | hopeless
+            more = convergence.next_draws(self.draws, self.width, self.costly)
+            if done.all() or more is None:
+                return outcome
+            self.draws = more
+
+    @serial_blas
+    def samples(self, results: Any = slice(None)) -> Floats:
+        """The draws behind the last `run`, as results × draws."""
+        chosen = np.arange(len(self.linear))[results]
+        convergence.check_samples(len(chosen) * self.draws)
+        samples, start = np.empty((len(chosen), self.draws)), 0
+        for part in self._on_blocks(lambda block: self._evaluate(self._draw(block))[chosen]):
+            samples[:, start : start + part.shape[1]] = part
+            start += part.shape[1]
+        return samples
+
+    @cached_property
+    def fewest_dof(self) -> float:
+        """The fewest degrees of freedom of any input's row."""
+        dof = np.concatenate([[np.inf], *(welch_satterthwaite(q) for q in self.inputs)])
+        return float(np.nanmin(dof))
+
+    def _control_variate(self) -> list[Deviations] | None:
+        """First order's deviations over its u, where they help and can be drawn."""
+        linear = self.linear
+        if len(self.errors) <= _FEW_ERRORS or not linear.terms or self.settings.student:
+            return None
+        usable = np.isfinite(linear.u) & (linear.u > 0)
+        units = scaled(linear.terms, 1 / np.where(usable, linear.u, np.inf))
+        if not all(np.isin(errors_read(term, len(linear)), self.errors).all() for term in units):
+            return None
+        return [self._deviations_of(term, len(linear)) for term in units]
+
+    def _deviations_of(self, term: Term, size: int) -> Deviations:
         from scipy import sparse
 
         basis, coefficient = term.basis, np.reshape(term.coefficient, (-1, 1))
-        index = spell(term.index, 1)
+        index = index_array(term.index, 1)
 
-        def position(errors: Any) -> Any:
+        def position(errors: Any) -> Ints:
+            # An error that is not drawn has a coefficient of 0, so any position will do for it.
             return np.minimum(np.searchsorted(self.errors, errors), len(self.errors) - 1)
 
         if not len(self.errors):
@@ -86,158 +139,149 @@ class Joint:
         if isinstance(basis, Errors):
             at = position(index)
             return lambda z: coefficient * z[at]
-        used, rows = np.unique(index % basis.size, return_inverse=True)
         coefficient = coefficient / basis.norm[index, None]
         if isinstance(basis, Sums):
+            used, rows = np.unique(index % basis.size, return_inverse=True)
             links = basis.expand(used, basis.norm[used])
             shape = len(used), len(self.errors)
             matrix = sparse.csr_array((links.weights, (links.rows, position(links.errors))), shape)
             return lambda z: coefficient * (matrix @ z)[rows]
-        at, weights = position(spell(basis.errors, basis.count)), basis.weights[:, None]
+        at, weights = position(index_array(basis.errors, basis.count)), basis.weights[:, None]
 
         def spans(z: Floats) -> Floats:
+            """The sum over a span is the difference of two running sums."""
             sums = np.concatenate([np.zeros((1, z.shape[1])), np.cumsum(weights * z[at], axis=0)])
             return coefficient * (sums[basis.high[index]] - sums[basis.low[index]])
 
         return spans
 
-    def _tasks(self) -> tuple[int, Iterator[tuple[int, int, Any]]]:
-        """Blocks of draws as (scramble, count, its points or the generator for them)."""
-        each = self.draws // self.scrambles
-        step = 1 << max((_BLOCK // self.width).bit_length() - 1, 0)
+    def _on_blocks(self, work: Callable[[_Block], Any]) -> Iterator[Any]:
+        """`work` on each block of the present round, in order."""
+        per_scramble = self.draws // self.scrambles
+        per_block = 1 << max((_BLOCK // self.width).bit_length() - 1, 0)
+        starts = range(0, per_scramble, per_block)
 
-        def tasks() -> Iterator[tuple[int, int, Any]]:
+        def blocks() -> Iterator[_Block]:
             for scramble in range(self.scrambles):
                 sobol = None
                 if len(self.errors) <= _MAX_SOBOL:
                     sobol = Sobol(len(self.errors), self.settings.generator(scramble))
-                for start in range(0, each, step):
-                    count = min(step, each - start)
-                    yield (
-                        scramble,
-                        count,
-                        sobol.next(count) if sobol else self.settings.generator(scramble, start),
-                    )
+                for start in starts:
+                    draws = min(per_block, per_scramble - start)
+                    if sobol is None:
+                        yield _Block(scramble, draws, self.settings.generator(scramble, start))
+                    else:
+                        yield _Block(scramble, draws, sobol.next(draws))
 
-        return self.scrambles * -(-each // step), tasks()
+        return run_tasks(work, blocks(), self.scrambles * len(starts), self.threads)
 
-    def _standardised(self, count: int, points: Any) -> Floats:
-        if self.laws is None or not len(self.errors):
-            return np.zeros((0, count))
-        uniform = self.laws.is_uniform
+    def _draw(self, block: _Block) -> Floats:
+        """The standardised errors, as errors × draws."""
+        laws, points, shape = self.laws, block.points, (len(self.errors), block.draws)
+        if laws is None or not len(self.errors):
+            return np.zeros(shape)
+        alike = laws.are_alike
         if not isinstance(points, np.ndarray):
-            if uniform and self.laws.shape[0] == NORMAL:
-                return points.standard_normal((len(self.errors), count))
-            points = np.maximum(points.random((len(self.errors), count)), 2.0**-54)
-        if uniform:
-            return standardise(points, self.laws.shape[0], self.laws.parameter[0])
-        for rows in self._by_law:
-            points[rows] = standardise(
-                points[rows], self.laws.shape[rows[0]], self.laws.parameter[rows[0]]
-            )
+            if alike and laws.shape[0] == NORMAL:
+                return points.standard_normal(shape)
+            points = np.maximum(points.random(shape), _SMALLEST_UNIFORM)
+        if alike:
+            return standardise(points, laws.shape[0], laws.parameter[0])
+        for rows in self._errors_by_law:
+            points[rows] = standardise(points[rows], laws.shape[rows[0]], laws.parameter[rows[0]])
         return points
 
     @cached_property
-    def _by_law(self) -> list[Any]:
+    def _errors_by_law(self) -> list[Ints]:
         assert self.laws is not None
-        numbers, _ = self.laws.classes()
-        return np.split(np.argsort(numbers, kind="stable"), np.cumsum(np.bincount(numbers))[:-1])
+        return self.laws.classes()
 
     def _evaluate(self, z: Floats) -> Floats:
         drawn = [
-            sum((apply(z) for apply in maps), q.value[:, None])
-            for q, maps in zip(self.inputs, self.maps, strict=True)
+            sum((deviations(z) for deviations in of_input), q.value[:, None])
+            for q, of_input in zip(self.inputs, self._deviations, strict=True)
         ]
         return np.broadcast_to(self.function(drawn), (len(self.linear), z.shape[1]))
 
-    @serial_blas
-    def samples(self, results: Any = slice(None)) -> Floats:
-        """The draws behind the last `run`, as results × draws."""
-        chosen = np.arange(len(self.linear))[results]
-        running.check_samples(len(chosen) * self.draws)
-        samples, start = np.empty((len(chosen), self.draws)), 0
-        count, tasks = self._tasks()
-        for block in run_tasks(
-            lambda task: self._evaluate(self._standardised(*task[1:]))[chosen],
-            tasks,
-            count,
-            self.threads,
-        ):
-            samples[:, start : start + block.shape[1]] = block
-            start += block.shape[1]
-        return samples
+    def _sums(self, scale: Floats) -> tuple[Floats, Floats]:
+        """Sums over a round's draws, as kinds × results × scrambles, and each result's largest |d|.
 
-    @serial_blas
-    def run(self, intervals: bool = False) -> Outcome:
-        """Draw until u settles, and with `intervals` the 95 % intervals too if they fit memory."""
-        while True:
-            outcome, hopeless = self._summarise()
-            if self.settings.draws is not None:
-                return outcome
-            done = outcome.settled | hopeless
-            if intervals and done.all() and len(done) * self.draws <= running.MAX_SAMPLES // 8:
-                samples = self.samples().reshape(len(done), SCRAMBLES, -1)
-                done = running.interval_agrees(samples, outcome.u) | hopeless
-            if done.all() or self.draws >= _MOST_DRAWS or 4 * self.draws * self.width > _MOST_WORK:
-                return outcome
-            self.draws *= 4
+        With d a result's deviation over `scale` and c the control variate, the kinds are the
+        number of valid draws, Σd and Σd², and then Σc, Σc² and Σcd if there is a c.
+        """
+        value = self.linear.value
 
-    def _summarise(self) -> tuple[Outcome, Any]:
-        value, size = self.linear.value, len(self.linear)
-        wanted = np.isfinite(value)
-        with np.errstate(all="ignore"):
-            pilot = self._evaluate(self._standardised(4, self.settings.generator(SCRAMBLES)))
-            scale = running.deviation_scale(pilot - value[:, None])
-
-        def work(task: tuple[int, int, Any]) -> tuple[int, Floats, Floats]:
-            z = self._standardised(*task[1:])
+        def work(block: _Block) -> tuple[int, Floats, Floats]:
+            z = self._draw(block)
             d = (self._evaluate(z) - value[:, None]) / scale[:, None]
             valid = np.isfinite(d)
             d[~valid] = 0
             parts = [valid.sum(1), d.sum(1), np.einsum("ij,ij->i", d, d)]
-            if self.control is not None:
-                c = np.broadcast_to(sum(apply(z) for apply in self.control), d.shape)
+            if self._control is not None:
+                c = np.broadcast_to(sum(deviations(z) for deviations in self._control), d.shape)
                 parts += [c.sum(1), np.einsum("ij,ij->i", c, c), np.einsum("ij,ij->i", c, d)]
-            return task[0], np.array(parts), np.abs(d).max(1)
+            return block.scramble, np.array(parts), np.abs(d).max(1)
 
-        sums, peak = (
-            np.zeros((3 if self.control is None else 6, size, self.scrambles)),
-            np.zeros(size),
-        )
-        count, tasks = self._tasks()
-        for scramble, parts, top in run_tasks(work, tasks, count, self.threads):
+        sums = np.zeros((3 if self._control is None else 6, len(value), self.scrambles))
+        peak = np.zeros(len(value))
+        for scramble, parts, largest in self._on_blocks(work):
             sums[:, :, scramble] += parts
-            np.maximum(peak, top, out=peak)
+            np.maximum(peak, largest, out=peak)
+        return sums, peak
 
+    def _round(self) -> tuple[Outcome, Mask]:
+        """What `self.draws` draws say, and for which results more would not help."""
+        value = self.linear.value
+        wanted = np.isfinite(value)
+        with np.errstate(all="ignore"):
+            # The pilot takes the stream after those of the scrambles.
+            pilot = _Block(0, _PILOT_DRAWS, self.settings.generator(SCRAMBLES))
+            scale = convergence.deviation_scale(self._evaluate(self._draw(pilot)) - value[:, None])
+        sums, peak = self._sums(scale)
         with np.errstate(all="ignore"):
             whole = sums.sum(axis=2)
             valid, shift = whole[0], whole[1] / whole[0]
-            variance, by_scramble = running.variance(*whole[:3]), running.variance(*sums[:3])
-            peak -= np.abs(shift)
-            dominated = running.is_dominated(peak, variance, valid)
-            if self.control is not None:
-                # The linearisation's variance is known to be 1, so its sampling error is too.
-                drawn = running.variance(valid, *whole[3:5])
-                slope = (whole[5] / valid - shift * whole[3] / valid) / drawn
-                gain = np.where((valid == self.draws) & (drawn > 0), slope**2, 0.0)
-                variance = np.maximum(variance + gain * (1 - drawn), 0)
-                by_scramble += gain[:, None] * (1 - running.variance(sums[0], *sums[3:5]))
-            settled = ~dominated & (
-                self.scrambles == 1 or running.u_agrees(by_scramble, peak, valid)
-            )
+            variance = convergence.variance(*whole[:3])
+            by_scramble = convergence.variance(*sums[:3])
+            if self._control is not None:
+                # The variance of c is known to be 1, so its sampling error is known too:
+                # var(d) ← var(d) + b²·(1 − var(c)), where b = cov(c, d)/var(c).
+                of_control = convergence.variance(valid, *whole[3:5])
+                slope = (whole[5] / valid - shift * whole[3] / valid) / of_control
+                gain = np.where((valid == self.draws) & (of_control > 0), slope**2, 0.0)
+                variance = np.maximum(variance + gain * (1 - of_control), 0)
+                by_scramble += gain[:, None] * (1 - convergence.variance(sums[0], *sums[3:5]))
             u = np.where(wanted & (valid > 1), np.sqrt(variance) * scale, np.nan)
-        invalid = np.where(wanted, self.draws - valid, 0).astype(np.int64)
-        draws = np.full(size, self.draws)
-        outcome = Outcome(value + shift * scale, u, draws, invalid, settled | np.isnan(u))
-        return outcome, dominated & (self.draws > _FIRST_DRAWS)
+            peak -= np.abs(shift)
+        verdict = convergence.judge(
+            variance,
+            by_scramble if self.scrambles > 1 else None,
+            peak,
+            valid,
+            self.draws,
+            self.costly,
+        )
+        outcome = Outcome(
+            mean=value + shift * scale,
+            u=u,
+            draws=np.full(len(value), self.draws),
+            invalid=np.where(wanted, self.draws - valid, 0).astype(np.int64),
+            settled=verdict.settled | np.isnan(u),
+        )
+        return outcome, verdict.hopeless
 
 
-def with_uncertainty(structure: Quantities, u: Floats, label: str | None) -> Quantities:
-    """Quantities correlated as `structure` is, scaled to the u that the draws gave."""
+def with_uncertainty(
+    structure: Quantities, u: Floats, label: str | None, dof: float = np.inf
+) -> Quantities:
+    """Quantities correlated as `structure` is, scaled to the u that the draws gave.
+
+    A row in which `structure` has no u to scale gets a new error, named `label`, with this `dof`.
+    """
     with np.errstate(all="ignore"):
         usable = np.isfinite(structure.u) & (structure.u > 0)
         terms = scaled(structure.terms, np.where(usable, u / structure.u, 0.0))
     rest = np.where(usable | np.isnan(structure.value), 0.0, u)
     if rest.any():
-        terms.append(fresh(rest, range(len(u)), Kind(label=label)))
+        terms.append(fresh(rest, range(len(u)), Kind(label=label, dof=dof)))
     return Quantities(structure.value, terms)

@@ -2,28 +2,30 @@
 
 from __future__ import annotations
 
-import math
-from functools import cache
 from typing import Any, NamedTuple
+from uuid import uuid4
 
 import numpy as np
 
-from pandas_uncert.core.arrays import Floats, Ints, blocks, number_pairs
-from pandas_uncert.core.sources import DISTRIBUTIONS, Errors
+from pandas_uncert.core import distributions
+from pandas_uncert.core.arrays import Floats, Ints, number_pairs
+from pandas_uncert.core.sources import Errors
 
-NORMAL, RECTANGULAR, TRIANGULAR, ARCSINE, POISSON = range(len(DISTRIBUTIONS))
-STUDENT = len(DISTRIBUTIONS)
+# Arrays hold a distribution as its position in this list, which is called its shape.
+_SHAPES = [*distributions.DISTRIBUTIONS.values(), distributions.STUDENT]
+_SHAPE_OF = {distribution.name: shape for shape, distribution in enumerate(_SHAPES)}
+NORMAL, STUDENT = _SHAPE_OF["normal"], _SHAPE_OF["student"]
 
-# Adaptive runs compare this many independent scrambles, and stop when that many standard errors
-# of u are within the tolerance.
-SCRAMBLES, STANDARD_ERRORS, TOLERANCE = 8, 5.0, 0.005
+# SciPy's Sobol points have 30 bits, so a sequence has this many.
 MAX_DRAWS = 2**30
-# Above this mean, a corrected and rounded normal draw matches the Poisson distribution.
-_LARGE_COUNT = 200.0
-_CELLS, _TAIL = 1 << 14, 2.6
+# Each distinct number of degrees of freedom needs its own quantiles, so they are rounded.
+_DOF_DIGITS = 3
 
 
 class Settings(NamedTuple):
+    """The user's arguments for one Monte Carlo run."""
+
+    # None adapts the number of draws.
     draws: int | None
     entropy: tuple[int, ...]
     student: bool
@@ -31,8 +33,11 @@ class Settings(NamedTuple):
     # are the probes that every partition has.
     run: str | None = None
     probes: int = 0
+    # The same for all stages and partitions of one call by the user.
+    call: str = ""
 
     def generator(self, *stream: int) -> np.random.Generator:
+        """The same random numbers for the same `stream`, and independent ones for any other."""
         return np.random.default_rng(np.random.SeedSequence(self.entropy, spawn_key=stream))
 
 
@@ -51,11 +56,11 @@ def settings(draws: Any, seed: Any, student: bool = False) -> Settings:
         raise ValueError(
             f"seed must be a non-negative integer or a Generator; got {seed!r}."
         ) from None
-    return Settings(None if draws is None else int(draws), entropy, bool(student))
+    return Settings(None if draws is None else int(draws), entropy, bool(student), call=uuid4().hex)
 
 
 class Sobol:
-    """One scramble, read in consecutive pieces of dimensions × draws."""
+    """One scramble of the Sobol sequence, read in consecutive pieces of dimensions × draws."""
 
     def __init__(self, dimensions: int, generator: np.random.Generator) -> None:
         from scipy.stats import qmc
@@ -68,8 +73,8 @@ class Sobol:
         first = [self._engine.random(1)] if not self._engine.num_generated else []
         rest = [self._engine.random(count - len(first))] if count > len(first) else []
         points = np.concatenate(first + rest).T[: self._dimensions]
-        # The middle of each cell, so that no point is 0.
-        return np.ascontiguousarray(points) + 2.0**-31
+        # Each point moves to the middle of its cell, since 0 has no finite normal quantile.
+        return np.ascontiguousarray(points) + 0.5 / MAX_DRAWS
 
 
 class Laws(NamedTuple):
@@ -80,82 +85,41 @@ class Laws(NamedTuple):
 
     @classmethod
     def of(cls, pool: Errors, errors: Ints, student: bool) -> Laws:
-        shape = pool.lookup(lambda source: DISTRIBUTIONS.index(source.kind.distribution), errors)
+        """With `student`, a normal error of finite dof is drawn from t (JCGM 101, 6.4.9)."""
+        shape = pool.lookup(lambda source: _SHAPE_OF[source.kind.distribution], errors)
         parameter = np.zeros(len(errors))
-        if student or (shape == POISSON).any():
-            parameter = pool.detail("parameter", errors)
+        if any("parameter" in source.detailed for source in pool.sources):
+            # A negative one is a percentage, which only weights need.
+            parameter = np.fmax(pool.detail("parameter", errors), 0.0)
         if student:
             dof = np.where(parameter > 0, parameter, pool.detail("dof", errors))
             shape = np.where((shape == NORMAL) & np.isfinite(dof), STUDENT, shape)
-            # Three digits are plenty, and keep the number of different quantile tables small.
-            place = 10 ** np.floor(np.log10(np.minimum(dof, 1e300)) - 2)
-            parameter = np.where(shape == STUDENT, np.rint(dof / place) * place, parameter)
+            parameter = np.where(shape == STUDENT, _rounded_dof(dof), parameter)
         return cls(shape, np.where(shape == NORMAL, 0.0, parameter))
 
     def select(self, which: Any) -> Laws:
         return Laws(self.shape[which], self.parameter[which])
 
     @property
-    def is_uniform(self) -> bool:
-        return bool(
-            (self.shape == self.shape[:1]).all() and (self.parameter == self.parameter[:1]).all()
-        )
+    def are_alike(self) -> bool:
+        same_shape = (self.shape == self.shape[:1]).all()
+        return bool(same_shape and (self.parameter == self.parameter[:1]).all())
 
-    def classes(self) -> tuple[Ints, Ints]:
-        """Each error's number among the distinct laws, and the first error of each law."""
-        return number_pairs(self.shape, np.unique(self.parameter, return_inverse=True)[1])
-
-
-@cache
-def _chords() -> tuple[Floats, Floats]:
-    """The intercept and slope of the normal quantile function in each cell; NaN in the tails."""
-    from scipy import special
-
-    edges = np.linspace(0, 1, _CELLS + 1)
-    z = special.ndtri(edges)
-    z[np.abs(z) > _TAIL] = np.nan
-    slope = np.diff(z) * _CELLS
-    return z[:-1] - slope * edges[:-1], slope
+    def classes(self) -> list[Ints]:
+        """The positions of the errors that have each distinct law."""
+        _, parameters = np.unique(self.parameter, return_inverse=True)
+        numbers, _ = number_pairs(self.shape, parameters)
+        return np.split(np.argsort(numbers, kind="stable"), np.cumsum(np.bincount(numbers))[:-1])
 
 
-def _normal(uniform: Floats) -> Floats:
-    """Normal quantiles to 1e-5, in a third of the time that exact ones take."""
-    from scipy import special
-
-    intercept, slope = _chords()
-    z, uniform = np.empty(uniform.shape), uniform.ravel()
-    for block in blocks(len(uniform)):
-        points, out = uniform[block], z.reshape(-1)[block]
-        cell = (points * _CELLS).astype(np.intp)
-        np.multiply(slope.take(cell, mode="clip"), points, out=out)
-        out += intercept.take(cell, mode="clip")
-        tails = np.flatnonzero(np.isnan(out))
-        out[tails] = special.ndtri(points[tails])
-    return z
+def _rounded_dof(dof: Floats) -> Floats:
+    finite = np.minimum(dof, np.finfo(float).max)
+    place = 10 ** np.floor(np.log10(finite) - (_DOF_DIGITS - 1))
+    return np.rint(dof / place) * place
 
 
 def standardise(uniform: Floats, shape: int, parameter: float) -> Floats:
-    """The quantiles of a distribution of mean 0 and, Student's aside, variance 1."""
-    from scipy import special
-
-    if shape == RECTANGULAR:
-        return (2 * uniform - 1) * math.sqrt(3)
-    if shape == TRIANGULAR:
-        tail = np.minimum(uniform, 1 - uniform)
-        return np.copysign(1 - np.sqrt(2 * tail), uniform - 0.5) * math.sqrt(6)
-    if shape == ARCSINE:
-        return np.sin(math.pi * (uniform - 0.5)) * math.sqrt(2)
-    if shape == STUDENT:
-        return special.stdtrit(parameter, uniform)
-    if shape != POISSON or parameter == 0:
-        return _normal(uniform)
-    root = math.sqrt(parameter)
-    if parameter > _LARGE_COUNT:
-        z = special.ndtri(uniform)
-        count = np.rint(parameter + root * z + (z * z - 1) / 6 - z * (z * z + 2) / (72 * root))
-    else:
-        count = np.searchsorted(
-            special.pdtr(np.arange(parameter + 10 * root + 20), parameter), uniform
-        )
-    # A hair inwards, so that a count of 0 does not come back as -1e-16.
-    return (count - parameter) / root * (1 - 1e-15)
+    """Uniform points as draws of mean 0 and, Student's t aside, variance 1."""
+    if not 0 <= shape < len(_SHAPES):
+        raise NotImplementedError(f"Monte Carlo cannot draw from distribution number {shape}.")
+    return _SHAPES[shape].quantile(uniform, parameter)

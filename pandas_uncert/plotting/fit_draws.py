@@ -4,35 +4,30 @@ from __future__ import annotations
 
 from matplotlib.figure import Figure
 
-from pandas_uncert.column.scalar import Uncertain
 from pandas_uncert.core.student import check_probability
-from pandas_uncert.fitting.result import Fit
 from pandas_uncert.plotting import canvas
-from pandas_uncert.plotting.labels import Entry, add_legend, label_axes, name
+from pandas_uncert.plotting.fit_records import FitDraws
+from pandas_uncert.plotting.labels import Entry, add_legend, label_axes, title_letters
 from pandas_uncert.plotting.simulations import draw_draws
+from pandas_uncert.plotting.wording import as_text, joined, name, phrase
 
-_MOST_PANELS = 24
 
-
-def plot_draws(fit: Fit, p: float) -> Figure:
-    """One panel for each coefficient of each group, as far as they fit."""
+def plot_draws(draws: FitDraws, p: float) -> Figure:
+    """A histogram in each panel, with its interval of probability p."""
     check_probability(p)
-    draws, origin, model = fit._draws, fit._origin, fit._model
-    assert draws is not None
-    members = draws.estimates.points.members
-    shown = min(max(_MOST_PANELS // len(fit), 1), len(members))
-    samples = draws.samples(slice(shown))
-    figure, axes = canvas.panels(shown * len(fit))
-    panels = iter(axes)
+    figure, axes = canvas.panels(len(draws.panels))
     entries: list[Entry] = []
-    for group in range(shown):
-        place = origin.groups.name(members[group]).removeprefix(" where ") + ": " * origin.grouped
-        for k in model.shown:
-            ax, result = next(panels), Uncertain._of(draws.coefficients[k], group)
-            label_axes(ax, name(model.names[k]), title=f"{place}{result!r}")
-            first_order = Uncertain._of(draws.estimates[k], group)
-            entries += draw_draws(ax, samples[k, group], p, first_order, figures=False)
+    for ax, panel in zip(axes, draws.panels, strict=False):
+        title = panel.result.format(unit=panel.unit)
+        if panel.group:
+            keys = [phrase("{} = {}", name(label), name(key)) for label, key in panel.group]
+            group = joined(keys, ", ")
+            fits_one_line = len(f"{group}: {title}") <= title_letters(ax)
+            title = joined([group, title], ": " if fits_one_line else ":\n")
+        label_axes(ax, name(panel.name), title=title)
+        entries += draw_draws(ax, panel.samples, p, panel.first_order, figures=False)
     add_legend(axes[0], entries, figure=True)
-    if shown < len(members):
-        figure.suptitle(f"The first {shown} of {len(members):,} groups")
+    if draws.groups_shown < draws.groups:
+        count = phrase("[The first] {} [of] {} [groups]", draws.groups_shown, draws.groups)
+        figure.suptitle(as_text(count))
     return figure

@@ -13,24 +13,30 @@ import matplotlib.dates as mdates
 import numpy as np
 import pandas as pd
 from matplotlib.axis import Axis
+from matplotlib.textpath import text_to_path
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator
 
-from pandas_uncert.column.convert import is_uncertain, read
-from pandas_uncert.column.labels import find_label, matching
 from pandas_uncert.column.scalar import Uncertain
 from pandas_uncert.core.arrays import Floats, Ints
+from pandas_uncert.frames.columns import find_label, matching
+from pandas_uncert.frames.convert import is_uncertain, read
 from pandas_uncert.plotting.canvas import make_room
-from pandas_uncert.plotting.labels import as_text, name
+from pandas_uncert.plotting.wording import as_text, name
 
 _MOST_TICKS = 30
+# Letters in a category's label, when it stands beside the y axis or is turned on end.
+_LETTERS_BESIDE, _LETTERS_TURNED = 28, 22
+# Labels side by side may fill this share of the axis, which the layout may yet shorten.
+_FULLEST = 0.9
+# What pandas calls an object column of numbers.
 _NUMBERS = ("floating", "integer", "mixed-integer-float", "decimal", "empty")
 
 
 def column(df: pd.DataFrame, label: Any) -> pd.Series:
     """A column or, failing that, a level of the index. None is the index itself."""
     if label is None:
-        title = name(tuple(df.index.names)) or "row"
-        return pd.Series(df.index.to_flat_index(), name=title)
+        names = tuple(name for name in df.index.names if name is not None) or ("row",)
+        return pd.Series(df.index.to_flat_index(), name=names if len(names) > 1 else names[0])
     if pd.api.types.is_hashable(label) and not matching(df.columns, label):
         levels = matching(df.index.names, label)
         if len(levels) == 1:
@@ -72,14 +78,22 @@ class Positions:
     categorical: bool = False
 
 
-def positions(series: pd.Series) -> Positions:
+def positions(series: pd.Series, log: bool = False) -> Positions:
+    if log and not is_numeric(series) and series.dtype.kind != "m":
+        raise ValueError(
+            f"A logarithmic axis needs numbers, and {series.name!r} holds dates or categories."
+        )
     label, exact = name(series.name), np.zeros(len(series))
     if is_numeric(series):
         q, whole = read(series), series.dtype.kind in "iu"
         return Positions(label, q.u, lambda axis: _numbers(axis, q.value, whole))
     if series.dtype.kind == "m":
         seconds = series.dt.total_seconds().to_numpy(dtype=float, na_value=np.nan)
-        return Positions(f"{label} (s)".strip(), exact, lambda axis: seconds)
+        return Positions(
+            name(f"{'' if series.name is None else series.name} (s)".strip()),
+            exact,
+            lambda axis: seconds,
+        )
     if isinstance(series.dtype, pd.PeriodDtype):
         series = series.dt.to_timestamp()
     if series.dtype.kind == "M" or pd.api.types.infer_dtype(series) in ("date", "datetime"):
@@ -91,20 +105,39 @@ def positions(series: pd.Series) -> Positions:
 
 def _numbers(axis: Axis, values: Floats, whole: bool) -> Floats:
     if whole and axis.isDefault_majloc and axis.get_scale() == "linear":
-        steps = [1, 2, 5, 10]
-        axis.set_major_locator(MaxNLocator("auto", integer=True, steps=steps, min_n_ticks=1))
+        whole_number_ticks(axis, least=1)
+        # Marked as the default, so that a later plot or a change of scale may replace it.
         axis.isDefault_majloc = True
     return values
 
 
+def whole_number_ticks(axis: Axis, least: int = 2) -> None:
+    """Ticks at integers only, where at least that many are in view."""
+    axis.set_major_locator(
+        MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=least)
+    )
+
+
 def _dates(axis: Axis, series: pd.Series) -> Floats:
     dates = pd.DatetimeIndex(series)
+    show_dates(axis, dates.tz)
+    return date_places(dates)
+
+
+def show_dates(axis: Axis, zone: Any) -> None:
+    """Ready an axis for `date_places`, unless an earlier plot has."""
     if not axis.have_units():
+        # Any date will do: it gives the axis matplotlib's converter for dates.
         axis.update_units(np.array(["2000-01-01"], dtype="datetime64[D]"))
-        locator = mdates.AutoDateLocator(tz=dates.tz, minticks=3, maxticks=8)
+        locator = mdates.AutoDateLocator(tz=zone, minticks=3, maxticks=8)
         axis.set_major_locator(locator)
-        axis.set_major_formatter(mdates.ConciseDateFormatter(locator, tz=dates.tz))
-    return mdates.date2num((dates if dates.tz is None else dates.tz_convert(None)).to_numpy())
+        axis.set_major_formatter(mdates.ConciseDateFormatter(locator, tz=zone))
+
+
+def date_places(dates: pd.DatetimeIndex) -> Floats:
+    """matplotlib's coordinates, which count in days."""
+    in_utc = dates if dates.tz is None else dates.tz_convert(None)
+    return mdates.date2num(in_utc.to_numpy())
 
 
 def _categories(axis: Axis, names: list[str]) -> Floats:
@@ -115,26 +148,43 @@ def _categories(axis: Axis, names: list[str]) -> Floats:
     places = np.asarray(axis.convert_units(np.array(names, dtype=object)), dtype=float)
     known = list(axis.get_units()._mapping)
     ticks = range(0, len(known), math.ceil(len(known) / _MOST_TICKS))
-    texts = dict(zip(ticks, _fitted(axis, [known[tick] for tick in ticks]), strict=True))
+    texts = dict(zip(ticks, _tick_labels(axis, [known[tick] for tick in ticks]), strict=True))
     axis.set_major_locator(FixedLocator(list(ticks)))
     axis.set_major_formatter(FuncFormatter(lambda place, _: texts.get(round(place), "")))
     return places
 
 
-def _fitted(axis: Axis, names: list[str]) -> list[str]:
+def _tick_labels(axis: Axis, names: list[str]) -> list[str]:
     """Tick labels: wrapped where they fit side by side, and else turned on end."""
-    ax, lines = axis.axes, 2 if len(names) <= 12 else 1
+    ax = axis.axes
+    lines = 2 if len(names) <= 12 else 1
     if axis is ax.yaxis:
-        return [as_text(text, 28, lines) for text in names]
+        return [as_text(text, _LETTERS_BESIDE, lines) for text in names]
     font = mpl.font_manager.FontProperties(size=mpl.rcParams["xtick.labelsize"])
-    letter = 0.58 * font.get_size_in_points() / 72
-    room = max(int(ax.bbox.width / ax.figure.dpi / len(names) / letter), 1)
-    wrapped = [textwrap.wrap(text, room, break_long_words=False) for text in names]
-    if all(len(parts) <= 3 and all(len(part) <= room for part in parts) for parts in wrapped):
-        return [as_text(text, room) for text in names]
+    letter_inches = 0.58 * font.get_size_in_points() / 72
+    tick_inches = ax.bbox.width / ax.figure.dpi / len(names)
+    letters = max(int(tick_inches / letter_inches), 1)
+    if all(_wraps_within(text, letters) for text in names):
+        # Capitals are wider than the average letter, so the labels are measured too.
+        widths = np.array([_inches(textwrap.wrap(text, letters), font) for text in names])
+        if ((widths[:-1] + widths[1:]) / 2 <= _FULLEST * tick_inches).all():
+            return [as_text(text, letters) for text in names]
     axis.set_tick_params(labelrotation=90)
-    make_room(ax.figure, below=letter * min(max(map(len, names)), 22))
-    return [as_text(text, 22, lines) for text in names]
+    longest = min(max(map(len, names)), _LETTERS_TURNED)
+    make_room(ax.figure, below=letter_inches * longest)
+    return [as_text(text, _LETTERS_TURNED, lines) for text in names]
+
+
+def _inches(lines: list[str], font: Any) -> float:
+    """The width of the widest line."""
+    measure = text_to_path.get_text_width_height_descent
+    return max((measure(line, font, ismath=False)[0] for line in lines), default=0) / 72
+
+
+def _wraps_within(text: str, letters: int) -> bool:
+    """Whether three lines of that width hold the text, with no word cut."""
+    lines = textwrap.wrap(text, letters, break_long_words=False)
+    return len(lines) <= 3 and all(len(line) <= letters for line in lines)
 
 
 def pad_categories(axis: Axis) -> None:

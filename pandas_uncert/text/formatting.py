@@ -10,32 +10,32 @@ from numbers import Real
 
 import numpy as np
 
+from pandas_uncert.text.latex import latex_unit, siunitx_unit
 from pandas_uncert.text.options import Settings, settings
 from pandas_uncert.text.rounding import round_quantities, round_quantity, significant
 
-# What stands before the value, between it and u, and after u: without, then with an exponent.
+# For each style: what stands before the value, between it and u, and after u. The second triple
+# serves where there is a power of ten, whose exponent takes the place of the #.
 _LAYOUTS = {
     "plain": (("", " ± ", ""), ("(", " ± ", ")e#")),
     "concise": (("", "(", ")"), ("", "(", ")e#")),
     "latex": (("$", r" \pm ", "$"), ("$(", r" \pm ", r") \times 10^{#}$")),
     "siunitx": ((r"\num{", r" \pm ", "}"), (r"\num{", r" \pm ", " e#}")),
 }
+LATEX_STYLES = ("latex", "siunitx")
 _LATEX_WORDS = {"NaN": r"\mathrm{NaN}", "inf": r"\infty", "-inf": r"-\infty"}
-_LATEX_ESCAPES = str.maketrans(
-    {sign: f"\\{sign}" for sign in "&%$#_{}"}
-    | {"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}"}
-    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
-)
 # With no u to round to: every digit of an exact value bar float noise, fewer of a doubtful one.
 _EXACT_DIGITS, _UNKNOWN_DIGITS = 15, 8
-_FLOAT_DIGITS = 17
-_FEW_ROWS = 200
+_FLOAT_DIGITS = 17  # no float has more
+_FEW_ROWS = 200  # up to here, a loop is faster than setting Arrow to work
 
 _SPEC = re.compile(
     r"(?:(?P<fill>.)?(?P<align>[<>^]))?(?P<sign>[-+ ]?)(?P<width>[1-9]\d*)?(?P<group>[,_]?)"
     r"(?:\.(?P<precision>\d+))?(?P<u>u?)(?P<kind>[eEfFgG%]?)(?P<style>[SLP]?)",
     re.DOTALL,
 )
+# Four digits or more that follow no decimal mark, and are not the u of the concise style.
+_WHOLE_PART = re.compile(r"(?<![\d.,}])(?<!\d\()\d{4,}")
 
 
 def format_quantity(
@@ -53,7 +53,7 @@ def format_quantity(
     >>> format_quantity(9.560887, 0.471856, style="concise")
     '9.56(47)'
     """
-    _check(style, k)
+    check_format(style, k)
     return _format(float(value), float(u) * float(k), settings(digits, rounding, decimal), style)
 
 
@@ -68,7 +68,7 @@ def format_quantities(
     k: float = 1,
 ) -> np.ndarray:
     """`format_quantity` for each row, as an object array."""
-    _check(style, k)
+    check_format(style, k)
     chosen = settings(digits, rounding, decimal)
     with np.errstate(over="ignore"):
         value, u = np.asarray(value, dtype=float), np.asarray(u, dtype=float) * float(k)
@@ -79,6 +79,7 @@ def format_quantities(
         if sure.any():
             texts[sure] = _write_rounded(n[sure], m[sure], place[sure], style, chosen.decimal)
         left &= ~sure
+    # What is left goes through exact decimal arithmetic, once for each different pair.
     pairs = list(zip(value[left].tolist(), u[left].tolist(), strict=True))
     written = {pair: _format(*pair, chosen, style) for pair in set(pairs)}
     texts[left] = [written[pair] for pair in pairs]
@@ -110,16 +111,25 @@ def format_with_spec(value: float, u: float, spec: str) -> str:
     if parts["kind"] == "E":
         text = re.sub(r"(?<=[\d)])e", "E", text)
     if parts["group"]:
-        separator = " " if settings().decimal == "," else parts["group"]
-        text = re.sub(
-            r"(?<![\d.,}])(?<!\d\()\d{4,}", lambda n: f"{int(n[0]):,}".replace(",", separator), text
-        )
+        text = _group_thousands(text, " " if settings().decimal == "," else parts["group"])
     if parts["sign"] in ("+", " ") and not math.isnan(value):
-        text = re.sub(r"^(\(?+)(?!-)", rf"\g<1>{parts['sign']}", text)
+        text = _with_sign(text, parts["sign"])
     if kind == "%" and not math.isnan(value):
         text = text if style == "concise" else f"({text})"
         text += r" \%" if style == "latex" else " %"
-    return format(text, f"{parts['fill'] or ' '}{parts['align'] or '>'}{parts['width'] or ''}")
+    fill, align, width = parts["fill"] or " ", parts["align"] or ">", parts["width"] or ""
+    return format(text, f"{fill}{align}{width}")
+
+
+def _group_thousands(text: str, separator: str) -> str:
+    return _WHOLE_PART.sub(lambda digits: f"{int(digits[0]):,}".replace(",", separator), text)
+
+
+def _with_sign(text: str, sign: str) -> str:
+    """Put the sign before a value that has none, inside any opening bracket."""
+    bracket = "(" if text.startswith("(") else ""
+    rest = text.removeprefix(bracket)
+    return text if rest.startswith("-") else f"{bracket}{sign}{rest}"
 
 
 def exact_text(value: float, u: float) -> str:
@@ -144,23 +154,36 @@ def align_on_sign(texts: Sequence[str]) -> list[str]:
     return [text + " " * (longest - tail) for text, tail in zip(texts, tails, strict=True)]
 
 
-def escape_latex(text: str) -> str:
-    r"""Text that LaTeX prints as it is.
+def with_unit(text: str, unit: str, style: str) -> str:
+    r"""A formatted quantity and its unit, with brackets where a ± needs them (GUM 7.2.2).
 
-    >>> print(escape_latex("yield_1 (%)"))
-    yield\_1 (\%)
+    >>> print(with_unit("9.56 ± 0.47", "m/s²", "plain"), with_unit("9.56(47)", "m/s²", "concise"))
+    (9.56 ± 0.47) m/s² 9.56(47) m/s²
     """
-    escaped = text.translate(_LATEX_ESCAPES)
-    # After the \\ that ends a table's row, [ and * would be read as its arguments.
-    return "{}" + escaped if escaped.lstrip().startswith(("[", "*")) else escaped
+    if not unit or text == "NaN":
+        return text
+    # The SI puts a space before every unit but those of plane angle.
+    is_angle = unit in ("°", "′", "″")
+    if text.startswith(r"\num"):
+        options = "[quantity-product={}]" if is_angle else ""
+        number = text.removeprefix(r"\num")
+        return rf"\qty{options}{number}{{{siunitx_unit(unit)}}}"
+    if style in LATEX_STYLES:
+        bracketed = text if text.startswith("$(") else f"$({text[1:-1]})$"
+        return bracketed + ("" if is_angle else r"\,") + latex_unit(unit)
+    bracketed = f"({text})" if " ± " in text and not text.startswith("(") else text
+    return bracketed + ("" if is_angle else " ") + unit
 
 
 def common_exponent(leading: int, place: int) -> int:
     """The power of ten to factor out, given the places of the first and last digits shown."""
-    return 0 if -3 <= leading < 6 or (leading > 0 and place <= 0) else leading
+    is_moderate = -3 <= leading < 6
+    # 1234567 ± 12 is large, but has no zeros that only pad it.
+    is_unpadded = leading > 0 and place <= 0
+    return 0 if is_moderate or is_unpadded else leading
 
 
-def _check(style: str, k: float) -> None:
+def check_format(style: str, k: float) -> None:
     if style not in _LAYOUTS:
         raise ValueError(f"style must be one of {', '.join(map(repr, _LAYOUTS))}, not {style!r}")
     if k != 1 and not (isinstance(k, Real) and 0 < k < math.inf):
@@ -168,6 +191,7 @@ def _check(style: str, k: float) -> None:
 
 
 def _format(value: float, u: float, chosen: Settings, style: str, kind: str = "") -> str:
+    """`kind` is the letter of a format: "e" always takes a power of ten, "f" and "%" never."""
     if math.isnan(value):
         return "NaN"
     if math.isinf(value) or not 0 < u < math.inf:
@@ -176,13 +200,19 @@ def _format(value: float, u: float, chosen: Settings, style: str, kind: str = ""
     length = len(str(max(abs(n), m)))
     if length > _FLOAT_DIGITS:
         # u lies beyond the value's last digit: padding with zeros would invent digits.
-        u_text = f"{_fixed(m, 1 - chosen.digits)}e{place + chosen.digits - 1}"
+        u_text = f"{fixed_point(m, 1 - chosen.digits)}e{place + chosen.digits - 1}"
         return _join_apart(repr(value), u_text, style, chosen.decimal)
     leading = place + length - 1
-    exponent = {"e": leading, "f": 0, "%": 0}.get(kind, common_exponent(leading, place))
+    exponent = _exponent(kind, leading, usual=common_exponent(leading, place))
     shift = place - exponent
-    u_text = _fixed(m, max(shift, 0) if style == "concise" else shift)
-    return _join(_fixed(n, shift), u_text, exponent, style, chosen.decimal, kind == "e")
+    u_text = fixed_point(m, max(shift, 0) if style == "concise" else shift)
+    return _join(fixed_point(n, shift), u_text, exponent, style, chosen.decimal, kind == "e")
+
+
+def _exponent(kind: str, leading: int, usual: int) -> int:
+    if kind == "e":
+        return leading
+    return 0 if kind in ("f", "%") else usual
 
 
 def _format_unrounded(value: float, u: float, chosen: Settings, style: str, kind: str) -> str:
@@ -190,13 +220,16 @@ def _format_unrounded(value: float, u: float, chosen: Settings, style: str, kind
     u_text = "0" if u == 0 else f"{u:.{chosen.digits}g}".replace("nan", "NaN")
     if math.isinf(value):
         return _join_apart(repr(value), u_text, style, chosen.decimal)
-    n, place = significant(value, _EXACT_DIGITS if u == 0 else _UNKNOWN_DIGITS)
+    digits = _EXACT_DIGITS if u == 0 else _UNKNOWN_DIGITS
+    n, place = significant(value, digits)
     leading = place + len(str(abs(n))) - 1
-    usual = 0 if -4 <= leading < (_EXACT_DIGITS if u == 0 else _UNKNOWN_DIGITS) else leading
-    exponent = {"e": leading, "f": 0, "%": 0}.get(kind, usual)
-    if u != 0 and style in ("latex", "siunitx"):  # siunitx reads digits only
+    usual = 0 if -4 <= leading < digits else leading
+    exponent = _exponent(kind, leading, usual)
+    if u != 0 and style in LATEX_STYLES:  # siunitx reads digits only
         style, u_text = "latex", _LATEX_WORDS.get(u_text, u_text)
-    return _join(_fixed(n, place - exponent), u_text, exponent, style, chosen.decimal, kind == "e")
+    return _join(
+        fixed_point(n, place - exponent), u_text, exponent, style, chosen.decimal, kind == "e"
+    )
 
 
 def _format_both(value: float, u: float, precision: int, kind: str, style: str) -> str:
@@ -213,15 +246,16 @@ def _format_both(value: float, u: float, precision: int, kind: str, style: str) 
     )
 
 
-def _fixed(n: int, place: int) -> str:
+def fixed_point(n: int, place: int) -> str:
     """n × 10**place, written without an exponent."""
     if place >= 0:
         return str(n * 10**place)
     digits = str(abs(n)).zfill(1 - place)
-    return f"{'-' * (n < 0)}{digits[:place]}.{digits[place:]}"
+    sign = "-" if n < 0 else ""
+    return f"{sign}{digits[:place]}.{digits[place:]}"
 
 
-def _mark(style: str, decimal: str) -> str:
+def styled_mark(style: str, decimal: str) -> str:
     # TeX would space a bare comma as punctuation.
     return "{,}" if style == "latex" and decimal == "," else decimal
 
@@ -231,7 +265,7 @@ def _join(
 ) -> str:
     before, between, after = _LAYOUTS[style][scientific or exponent != 0]
     text = f"{before}{value}{between}{u}{after.replace('#', str(exponent))}"
-    return text.replace(".", _mark(style, decimal))
+    return text.replace(".", styled_mark(style, decimal))
 
 
 def _join_apart(value: str, u: str, style: str, decimal: str) -> str:
@@ -240,11 +274,15 @@ def _join_apart(value: str, u: str, style: str, decimal: str) -> str:
         return _join(value, u, 0, "plain", decimal)
     if "e" in u and "e" not in value and value not in _LATEX_WORDS:
         value += "e0"  # or u's power of ten would seem to apply to both
-    value, u = (
-        _LATEX_WORDS.get(text) or re.sub(r"e(.+)", lambda e: rf" \times 10^{{{int(e[1])}}}", text)
-        for text in (value, u)
-    )
-    return _join(value, u, 0, "latex", decimal)
+    return _join(latex_number(value), latex_number(u), 0, "latex", decimal)
+
+
+def latex_number(text: str) -> str:
+    """A float as Python writes it, for math mode."""
+    if text in _LATEX_WORDS:
+        return _LATEX_WORDS[text]
+    mantissa, _, exponent = text.partition("e")
+    return rf"{mantissa} \times 10^{{{int(exponent)}}}" if exponent else mantissa
 
 
 def _write_rounded(
@@ -258,10 +296,13 @@ def _write_rounded(
         if shift >= 0:
             return pa.array(integers * 10**shift).cast(pa.string())
         digits = pc.ascii_lpad(pa.array(np.abs(integers)).cast(pa.string()), 1 - shift, "0")
-        digits = pc.binary_replace_slice(digits, shift, shift, _mark(style, decimal))
+        digits = pc.binary_replace_slice(digits, shift, shift, styled_mark(style, decimal))
         return pc.binary_join_element_wise(pc.if_else(pa.array(integers < 0), "-", ""), digits, "")
 
-    length = np.searchsorted(10 ** np.arange(16, dtype=np.int64), np.maximum(abs(n), m), "right")
+    powers = 10 ** np.arange(16, dtype=np.int64)
+    length = np.searchsorted(powers, np.maximum(abs(n), m), "right")
+    # Rows with the same last place and number of digits are written alike. One small key holds
+    # both, because NumPy sorts 16-bit integers in linear time.
     layout = (place * 32 + length).astype(np.int16)
     order = np.argsort(layout, kind="stable")
     texts = np.empty(len(n), dtype=object)

@@ -17,11 +17,14 @@ from pandas_uncert.text.options import check_decimal, settings
 if TYPE_CHECKING:
     import pyarrow as pa
 
+# What `to_csv` writes, which Arrow can convert without the full grammar.
 _FLOAT = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[+-]?[0-9]{1,3})?"
 _USUAL = f"^-?{_FLOAT} ± {_FLOAT}$"
 
 
 class Fault(IntEnum):
+    """Why a text cannot be read."""
+
     NONE = 0
     UNREADABLE = 1
     NEGATIVE = 2
@@ -103,17 +106,18 @@ def read_cells(strings: pa.Array, decimal: str | None) -> Cells:
     strings = pc.utf8_lower(pc.utf8_trim(strings, notation.SPACES))
     left = ~too_long & ~_mask(pc.is_in(strings, options=_missing_options()))
 
-    if decimal != ",":  # the form that to_csv writes takes a short cut
+    if decimal != ",":
         usual = left & matches(strings, _USUAL)
         pairs = pc.split_pattern(_pick(strings, usual), " ± ").flatten().cast("float64").to_numpy()
         cells.value[usual], cells.u[usual], cells.stated[usual] = pairs[::2], pairs[1::2], True
+        # A number that overflowed goes the long way, which reports it.
         left &= ~usual | np.isinf(cells.value) | np.isinf(cells.u)
 
     rows = np.flatnonzero(left)
     if len(rows):
         rewritten = _rewrite(_pick(strings, left))
         cells.fault[rows] = Fault.UNREADABLE
-        for mark in decimal or ".,":
+        for mark in _marks_to_try(decimal):
             unread = cells.fault[rows] == Fault.UNREADABLE
             _read_rows(_pick(rewritten, unread), rows[unread], mark, decimal is not None, cells)
         if decimal is None:
@@ -124,6 +128,7 @@ def read_cells(strings: pa.Array, decimal: str | None) -> Cells:
 
 
 def matches(strings: pa.Array, pattern: str) -> np.ndarray:
+    """Which strings hold the pattern. A null does not."""
     import pyarrow.compute as pc
 
     return _mask(pc.match_substring_regex(strings, pattern))
@@ -182,14 +187,15 @@ def _read_one(text: str, decimal: str | None) -> tuple[float, float, Fault]:
             text = re.sub(pattern, replacement, text)
     if decimal is None and settings().decimal != "," and re.match(notation.doubtful(","), text):
         return refuse(Fault.DOUBTFUL_MARK)
-    for mark in decimal or ".,":
+    for mark in _marks_to_try(decimal):
         if found := re.match(notation.quantity(mark, decimal is not None), text):
             break
     else:
         return refuse(Fault.UNREADABLE)
 
     parts = found.groupdict("")
-    if fault := _misfit({name: np.bool_(part != "") for name, part in parts.items()}, parts):
+    has = {name: np.bool_(part != "") for name, part in parts.items()}
+    if fault := _misfit(has, u_times_ten=parts["times"] == "#"):
         return refuse(Fault(int(fault)))
 
     def digits(name: str) -> str:
@@ -198,10 +204,12 @@ def _read_one(text: str, decimal: str | None) -> tuple[float, float, Fault]:
     def scaled(number: str, power: int) -> float:
         return float(number if number in ("inf", "nan") else f"{number or 0}e{power}")
 
+    # The power of ten that applies to both numbers. A closing % is a factor of 10⁻².
     common = int(parts["power"] or 0) - 2 * bool(parts["all_percent"])
     power = common + int(parts["value_power"] or 0)
     value = scaled(digits("value"), power)
     if parts["last_digits"]:
+        # In 1.234(5), u counts in the last digits; in 12.3(1.2), it is written in full.
         places = 0 if "." in digits("last_digits") else len(digits("value").partition(".")[2])
         u = scaled(digits("last_digits"), power - places)
     elif parts["percent"]:
@@ -217,12 +225,21 @@ def _read_one(text: str, decimal: str | None) -> tuple[float, float, Fault]:
     return -value if parts["sign"] == "-" else value, u, Fault.NONE
 
 
+def _marks_to_try(decimal: str | None) -> tuple[str, ...]:
+    return (decimal,) if decimal else (".", ",")
+
+
 def _grouping(decimal: str) -> str:
+    """Matches what groups thousands beside that decimal mark."""
     return "[ '’,]" if decimal == "." else "[ '’.]"
 
 
-def _misfit(has: dict[str, Any], parts: dict[str, Any]) -> np.ndarray:
-    """The fault of a match whose parts do not fit together, for one row or for arrays of rows."""
+def _misfit(has: dict[str, Any], u_times_ten: Any) -> np.ndarray:
+    """The fault of a match whose parts do not fit together, for one row or for arrays of rows.
+
+    `has` says which parts of `notation.quantity` are there, and `u_times_ten` that u is followed by
+    × 10ⁿ rather than by an e.
+    """
     enclosed = has["open"] | has["last_digits"]
     unreadable = (
         (has["open"] != has["close"])
@@ -230,8 +247,9 @@ def _misfit(has: dict[str, Any], parts: dict[str, Any]) -> np.ndarray:
         | ((has["power"] | has["all_percent"]) & ~enclosed)
         | (has["percent"] & has["all_percent"])
     )
-    doubtful = (parts["times"] == "#") & ~has["value_power"] & ~has["open"]
-    return np.where(unreadable, Fault.UNREADABLE, doubtful * Fault.DOUBTFUL_POWER)
+    doubtful = u_times_ten & ~has["value_power"] & ~has["open"]
+    otherwise = np.where(doubtful, Fault.DOUBTFUL_POWER, Fault.NONE)
+    return np.where(unreadable, Fault.UNREADABLE, otherwise)
 
 
 def _rewrite(strings: pa.Array) -> pa.Array:
@@ -281,17 +299,16 @@ def _read_rows(strings: pa.Array, rows: np.ndarray, mark: str, certain: bool, ce
     point = pc.find_substring(written, ".").to_numpy()
     places = np.where(point < 0, 0, pc.binary_length(written).to_numpy() - point - 1)
     places[_mask(pc.match_substring(last, "."))] = 0
-    u = scaled(
-        pc.if_else(has["last_digits"], last, digits("u")),
-        np.where(has["last_digits"], power - places, integer("u_power") + common * ~has["percent"]),
-    )
+    u_digits = pc.if_else(has["last_digits"], last, digits("u"))
+    u_power = integer("u_power") + np.where(has["percent"], 0, common)
+    u = scaled(u_digits, np.where(has["last_digits"], power - places, u_power))
     with np.errstate(all="ignore"):
         u = np.where(has["percent"], value * u / 100, u)
 
     fault = np.zeros(len(rows), np.int8)
     fault[(np.isinf(value) | np.isinf(u)) & ~matches(strings, "inf")] = Fault.OVERFLOW
     fault[_mask(pc.equal(parts["u_sign"], "-")) & (u > 0)] = Fault.NEGATIVE
-    misfit = _misfit(has, {"times": np.where(_mask(pc.equal(parts["times"], "#")), "#", "")})
+    misfit = _misfit(has, u_times_ten=_mask(pc.equal(parts["times"], "#")))
     cells.fault[rows] = np.where(misfit, misfit, fault)
     cells.value[rows] = np.where(_mask(pc.equal(parts["sign"], "-")), -value, value)
     cells.u[rows] = u
@@ -308,21 +325,18 @@ def _settle_marks(strings: pa.Array, rewritten: pa.Array, rows: np.ndarray, cell
     doubtful_comma[rows] = matches(rewritten, notation.doubtful(","))
     doubtful_point[:] = matches(strings, notation.doubtful("."))
     doubtful_point[rows] = matches(rewritten, notation.doubtful("."))
-    comma_last = matches(strings, r"\.[0-9]{3},|^[^,]*\.[0-9]{3}\.[0-9]{3}")
-    point_last = matches(strings, r",[0-9]{3}\.|^[^.]*,[0-9]{3},[0-9]{3}")
-    comma_shown = ((comma & ~doubtful_comma & ~point_last) | comma_last).any()
-    point_shown = ((point & ~doubtful_point & ~comma_last) | point_last).any()
-    if point_last.any() and not comma_shown:  # the column groups its thousands with commas
+    # A row that groups its thousands, as 1.234,5 and 1.234.567 do, shows its decimal mark.
+    grouped_by_points = matches(strings, r"\.[0-9]{3},|^[^,]*\.[0-9]{3}\.[0-9]{3}")
+    grouped_by_commas = matches(strings, r",[0-9]{3}\.|^[^.]*,[0-9]{3},[0-9]{3}")
+    # So does a row whose mark cannot group thousands, such as 1,5.
+    comma_shown = ((comma & ~doubtful_comma & ~grouped_by_commas) | grouped_by_points).any()
+    point_shown = ((point & ~doubtful_point & ~grouped_by_points) | grouped_by_commas).any()
+    if grouped_by_commas.any() and not comma_shown:
         again = doubtful_comma[rows]
         _read_rows(_pick(rewritten, again), rows[again], ".", True, cells)
-    elif comma_last.any() and not point_shown:
-        _read_rows(
-            _rewrite(_pick(strings, doubtful_point)),
-            np.flatnonzero(doubtful_point),
-            ",",
-            True,
-            cells,
-        )
+    elif grouped_by_points.any() and not point_shown:
+        again = np.flatnonzero(doubtful_point)
+        _read_rows(_rewrite(_pick(strings, doubtful_point)), again, ",", True, cells)
     elif comma_shown and not point_shown:
         cells.fault[doubtful_point] = Fault.DOUBTFUL_MARK
     elif point_shown or doubtful_point.any() or settings().decimal != ",":

@@ -13,8 +13,8 @@ import pandas_uncert as pu
 PANDAS_2 = pd.__version__.startswith("2.")
 LENGTH = 100 if PANDAS_2 else 10
 
-# The suite divides with //, which warns that it is flat between its steps.
-pytestmark = pytest.mark.filterwarnings("ignore:floor_divide is flat")
+# The suite divides with //, which is flat between its steps, and rounds by more than u/4.
+pytestmark = pytest.mark.filterwarnings("ignore:floor_divide is flat", "ignore:Rounding to")
 
 
 def column(values):

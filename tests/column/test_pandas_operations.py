@@ -142,6 +142,8 @@ def floats(result):
     return cells(result).to_numpy(dtype=float, na_value=np.nan)
 
 
+# pct_change divides by 0.40 ± 0.11.
+@pytest.mark.filterwarnings("ignore:divide bends")
 @pytest.mark.parametrize("name", OPERATIONS)
 def test_operation_propagates(name):
     operation, both = OPERATIONS[name], np.r_[X, Y]
@@ -238,7 +240,8 @@ def test_float_frame_times_scalar(df):
 
 
 def test_round_keeps_the_errors(df):
-    rounded = df.round(0).x
+    with pytest.warns(pu.UncertaintyWarning, match="quarter"):
+        rounded = df.round(0).x
     assert rounded.unc.value[:2].tolist() == [1, 3]
     assert (rounded - df.x).unc.u.max() == 0
 

@@ -10,6 +10,9 @@ import pytest
 
 import pandas_uncert as pu
 
+# First order itself is under test, also where it is a poor guide.
+pytestmark = pytest.mark.filterwarnings("ignore:.* bends within the spread")
+
 
 def inputs(rng):
     """Pairs of (ours, GTC's): type B, type A, and means of paired readings."""

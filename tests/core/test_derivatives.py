@@ -12,6 +12,9 @@ from scipy import special
 import pandas_uncert as pu
 from pandas_uncert.core.derivatives import PARTIALS, SPECIAL
 
+# First order itself is under test, also where it is a poor guide.
+pytestmark = pytest.mark.filterwarnings("ignore:.* bends within the spread")
+
 TABLE = PARTIALS | SPECIAL
 
 
@@ -64,7 +67,7 @@ def test_extreme_magnitudes(scale, rows):
         y = pu.measured(x, pu.normal(percent=10, shared=True))
         columns = [x + y[::-1].array, y - y.mean(), y.cumsum(), y.unc.rolling(2).mean()[1:]]
         columns += [y / x * scale, np.log(y) * scale, 1 / (1 / y), np.hypot(x, y)]
-        scalars = [y.unc.type_a(), y.unc.weighted_mean()]
+        scalars = [y.unc.type_a(autocorrelated=False), y.unc.weighted_mean()]
         return np.concatenate([*(c.unc.u for c in columns), [s.u for s in scalars]])
 
     np.testing.assert_allclose(results(scale) / scale, results(1.0), rtol=1e-9)

@@ -10,6 +10,9 @@ import pytest
 import pandas_uncert as pu
 from pandas_uncert.core import limits
 
+# First order itself is under test, also where it is a poor guide.
+pytestmark = pytest.mark.filterwarnings("ignore:.* bends within the spread")
+
 ERRORS = 400
 
 
@@ -29,7 +32,8 @@ class Pair:
 class Chain:
     def __init__(self, seed):
         self.rng = np.random.default_rng(seed)
-        self.dof = np.full(ERRORS, np.inf)
+        # Each stated dof, with the errors whose size rests on that one estimate.
+        self.estimates = []
         self.used = 0
         self.made = [self.measure(None) for _ in range(2)]
 
@@ -39,7 +43,8 @@ class Chain:
         if rng.random() < 0.3:
             u = u[0]
         jacobian, rows, start = np.zeros((n, ERRORS)), np.arange(n), self.used
-        self.dof[start : start + n] = dof = float(rng.choice([3, 10, np.inf]))
+        dof = float(rng.choice([3, 10, np.inf]))
+        self.estimates.append((dof, start + rows))
         jacobian[rows, start + rows] = u
         components = [pu.normal(u, dof=dof)]
         if rng.random() < 0.5:
@@ -230,8 +235,9 @@ def run_chain(seed):
 
     last, solid = a.series.unc, u > 1e-6
     np.testing.assert_allclose(last.linear_sum, abs(a.jacobian).sum(1), 1e-8, 1e-10)
-    share = (a.jacobian[solid] / u[solid, None]) ** 4 / chain.dof
-    np.testing.assert_allclose(1 / last.dof[solid], share.sum(1), 1e-7, 1e-10)
+    share = (a.jacobian[solid] / u[solid, None]) ** 2
+    inverse_dof = sum(share[:, errors].sum(1) ** 2 / dof for dof, errors in chain.estimates)
+    np.testing.assert_allclose(1 / last.dof[solid], inverse_dof, 1e-7, 1e-10)
     shares = last.budget().groupby(level=0)["share"].sum()
     np.testing.assert_allclose(shares[np.flatnonzero(solid)], 1, 1e-7)
     everything = pd.concat([pair.series for pair in chain.made])

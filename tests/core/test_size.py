@@ -71,7 +71,7 @@ def test_a_long_loop():
         "x/(y - 2) + x*m",
     ],
 )
-@pytest.mark.filterwarnings("ignore:sqrt has no finite slope")
+@pytest.mark.filterwarnings("ignore:sqrt has no finite slope", "ignore:.* bends within")
 def test_long_columns_are_worked_in_blocks_to_the_same_result(x, formula):
     df = pd.DataFrame({"x": x, "y": pu.measured(x, 0.1).mask(x > 1.99), "m": x - x.mean()})
     c = pu.measured(3, 0.2)
@@ -90,7 +90,7 @@ def test_long_columns_are_worked_in_blocks_to_the_same_result(x, formula):
 @pytest.mark.parametrize("start", [1e4, 1e8])
 def test_one_outsized_error_cancels_in_long_sums(start):
     u = np.append(start, np.ones(ROWS - 1))
-    x = pu.measured(pd.Series(np.ones(ROWS)), pu.normal(u, dof=3))
+    x = pu.measured(pd.Series(np.ones(ROWS)), pu.normal(u, dof=3)).unc.detach()
     steps = np.arange(1, ROWS)
     since, left = (x.cumsum() - x[0])[1:], (x.sum() - x.cumsum())[:-1]
     np.testing.assert_allclose(since.unc.u, np.sqrt(steps), rtol=1e-7)

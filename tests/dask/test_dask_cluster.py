@@ -92,3 +92,11 @@ def test_a_lost_worker_changes_nothing(client, df, tmp_path):
         assert ((after.z - before.z).unc.u < 1e-9 * before.z.unc.u.max()).all()
     assert_same(after.y, df.unc.measure(COMPONENTS).unc.type_a("y", by="k").y)
     assert len(pickle.dumps(after)) < 20_000
+
+
+def test_workers_format_and_accumulate_as_pandas_does(client):
+    small = pd.DataFrame({"x": pu.measured([1.0, 2, 3, 4], 0.25), "i": range(4)})
+    ddf = dd.from_pandas(small, 2)
+    with pu.options(digits=1, decimal=","):
+        assert ddf.unc.format().compute().x.tolist() == small.unc.format().x.tolist()
+    pd.testing.assert_series_equal(ddf.cumsum().compute().i, small.cumsum().i)

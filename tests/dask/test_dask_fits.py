@@ -1,6 +1,7 @@
 """Fits from partial sums, against the same fit in pandas."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -133,3 +134,127 @@ def test_tiny_values():
     df = readings().eval("y = 1e-200*y\nu = 1e-200*u").unc.measure(y="u")
     actual, expected = (d.unc.fit("x", "y")["slope"].u for d in (dd.from_pandas(df, 3), df))
     assert actual / expected == pytest.approx(1)
+
+
+def messages(frame, **options):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            frame.unc.fit("x", "y", **options)
+        except ValueError as error:
+            return [str(error)]
+    return [str(warning.message) for warning in caught]
+
+
+def with_root_n(df):
+    counts = np.random.default_rng(2).poisson(20, len(df))
+    return df.assign(y=counts, u=np.sqrt(counts))
+
+
+def with_odd_groups(df):
+    df.loc[df.k == "a", "x"], df.loc[199, "k"], df.loc[100, "y"] = 3.0, "d", np.inf
+    return df
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "words"),
+    [
+        (with_root_n, {}, "came out low"),
+        (with_root_n, {"by": "k"}, "came out low"),
+        (lambda df: df.assign(u=0.01), {"by": "k"}, "too small for the scatter"),
+        (lambda df: df.assign(u=df.u.mask(df.index == 60, 0)), {"estimator": "ols"}, "row 60 is"),
+        (lambda df: df.assign(u=df.u.mask(df.index == 60, 0)), {}, "in row 60"),
+        (with_odd_groups, {"by": "k"}, "is infinite in row 100"),
+        (lambda df: df.assign(x=df.x > 5).astype({"x": float}), {"model": 2}, "too few distinct"),
+    ],
+)
+def test_warnings_and_refusals_are_those_of_pandas(change, options, words):
+    df = change(readings()).unc.measure(y="u")
+    expected = messages(df, **options)
+    assert words in expected[0]
+    assert messages(dd.from_pandas(df, 5), **options) == expected
+
+
+def test_inverse_and_new_readings_equal_pandas():
+    df = readings().unc.measure(y=0.2)
+    fits = [frame.unc.fit("x", "y", 2, by="k") for frame in (dd.from_pandas(df, 5), df)]
+    assert_same(*(fit.inverse(7.0, repeats=2) for fit in fits))
+    with pytest.raises(NotImplementedError, match="no points to draw"):
+        fits[0].plot()
+
+
+@pytest.mark.parametrize("mean", [2, 200])
+@pytest.mark.parametrize("by", [None, "k"])
+def test_counts_are_weighted_by_the_curve(mean, by):
+    df = readings().dropna()
+    counts = pu.measured(np.random.default_rng(2).poisson(mean + df.x), pu.counts())
+    df = df.assign(y=counts - 1)
+    actual = dd.from_pandas(df, 5).unc.fit("x", "y", by=by)
+    expected = df.unc.fit("x", "y", by=by, estimator="wls")
+    assert_same(actual.coefficients().estimate, expected.coefficients().estimate, 1e-3)
+    np.testing.assert_allclose(actual.quality().chi2, expected.quality().chi2, rtol=1e-3)
+
+
+def test_twelve_thousand_counts_equal_pandas(monkeypatch):
+    monkeypatch.undo()
+    counts = np.random.default_rng(1).poisson(200, 12_000)
+    df = pd.DataFrame({"x": np.linspace(-1, 1, 12_000), "y": counts}).unc.measure(y=pu.counts())
+    fit = dd.from_pandas(df, 4).unc.fit("x", "y")
+    assert fit["intercept"].value == pytest.approx(counts.mean())
+    assert repr(fit) == repr(df.unc.fit("x", "y")) == repr(pickle.loads(pickle.dumps(fit)))
+    assert len(fit.residuals().compute()) == 12_000
+
+
+@pytest.mark.parametrize("noise", [0.001, 0.05])
+def test_errors_of_x_under_a_plain_y_are_kept(noise):
+    df = readings().eval("y = 2*x + @noise*w").unc.measure(x=0.02)
+    actual, expected = (d.unc.fit("x", "y", by="k") for d in (dd.from_pandas(df, 5), df))
+    assert_same(actual.coefficients().estimate, expected.coefficients().estimate)
+    assert actual.quality().u_from.tolist() == expected.quality().u_from.tolist()
+
+
+def test_what_partial_sums_cannot_allow_for_is_warned_of():
+    df = readings()
+    blurred = df.assign(x=df.x + df.w).unc.measure(x=1)
+    on_dask, in_memory = (
+        messages(d, estimator="ols")[0] for d in (dd.from_pandas(blurred, 5), blurred)
+    )
+    assert "flatten" in on_dask and "compute()" in on_dask
+    assert on_dask.partition("since")[0] == in_memory.partition("since")[0]
+    # Each partition has every x once.
+    sweeps = pd.DataFrame({"x": np.tile(np.arange(8.0), 5)}).eval("y = 2*x")
+    assert "type_a" in messages(dd.from_pandas(sweeps.unc.measure(y=pu.graduation(1)), 5))[0]
+    assert not messages(dd.from_pandas(sweeps.head(8).unc.measure(y=pu.graduation(1)), 2))
+    estimated = dd.from_pandas(df.unc.measure(y=pu.normal("u", dof=4)), 5)
+    assert "cannot test" in messages(estimated)[0]
+    assert not messages(estimated, u_from="scatter")
+
+
+def test_replicates_are_gathered(monkeypatch):
+    monkeypatch.setattr(fitting, "MANY_ROWS", 100)
+    df = pd.DataFrame({"x": np.tile([1.0, 2, 3, 4], 25)}).eval("y = 2*x")
+    fit = dd.from_pandas(df.unc.measure(y=pu.graduation(1)), 25).unc.fit("x", "y")
+    assert fit["slope"].u == pytest.approx(np.sqrt(1 / 12 / 5))
+
+
+def test_a_zero_u_and_a_wrong_model_are_warned_of_as_in_pandas():
+    df = pd.DataFrame({"x": np.arange(40.0)})
+    for frame in df.eval("y = 2*x"), df.eval("y = x + 0.05*x**2").unc.measure(y=0.01):
+        assert messages(dd.from_pandas(frame, 3)) == messages(frame) != []
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {"constants": {"intercept": 0}},
+        {"bounds": {"slope": (0, None)}},
+        {"common": ["slope"]},
+        {"weights": "1/x^2"},
+        {"estimator": "poisson"},
+        {"model": "exponential"},
+    ],
+)
+def test_what_needs_the_rows_in_memory_says_so(arguments):
+    ddf = dd.from_pandas(pd.DataFrame({"x": [1, 2, 3, 4], "y": [2, 4, 5, 9]}), npartitions=2)
+    with pytest.raises(NotImplementedError, match="On Dask"):
+        ddf.unc.fit("x", "y", **arguments)

@@ -135,10 +135,14 @@ def test_dasks_own_reductions():
         {"by": "k"},
         {"by": ["meter", "k"], "stated": "add"},
         {"by": "k", "paired": True},
+        {"by": "k", "pooled": True},
+        {"by": "k", "pooled": True, "paired": True},
+        {"by": "meter", "autocorrelated": True},
         {"by": "meter", "paired": True, "stated": "ignore"},
     ],
     ids=str,
 )
+@pytest.mark.filterwarnings("ignore:The lone reading")
 def test_type_a(regime, partitions, options):
     def work(df):
         df = df.unc.measure(COMPONENTS).unc.propagate("z = x*y + c", constants={"c": c})
@@ -157,6 +161,7 @@ def test_sums_and_means_from_partial_sums(regime, how):
     assert_same(lazy.compute(), getattr(df.groupby("k")[list("xyz")], how)(), "xyz", dof=2e-3)
 
 
+@pytest.mark.filterwarnings("ignore:The lone reading")
 def test_reductions_send_partial_sums():
     def means(rows):
         ddf = dd.from_pandas(readings(rows), 4).unc.measure(COMPONENTS)

@@ -151,7 +151,7 @@ def test_nist_univariate_whole_and_in_groups():
     means = shuffled.unc.type_a("y", by="set").set_index("set").y
     for name, (header, y) in sets.items():
         mean, std = (float(line.split(":")[1].split()[0]) for line in header[40:42])
-        for result in (pu.type_a(y), means[name]):
+        for result in (pu.type_a(y, autocorrelated=False), means[name]):
             assert result.value == approx(mean, rel=1e-14)
             assert result.u * math.sqrt(len(y)) == approx(std, rel=10.0 ** -DIGITS[name], abs=0)
 

@@ -155,6 +155,14 @@ def test_a_running_sum_is_not_taken_for_a_curve(size):
     assert fit.quality().verdict[0] == ("consistent" if size == 40 else "unchecked")
 
 
+def test_linked_rows_that_no_chi2_can_test_are_warned_of():
+    readings = pd.Series(pu.measured(np.random.default_rng(1).normal(1, 0.1, 3000), 0.1))
+    df = pd.DataFrame({"x": range(3000), "y": readings.diff()})
+    with pytest.warns(pu.UncertaintyWarning, match="Neither chi².*wls"):
+        default = df.unc.fit("x", "y")
+    assert df.unc.fit("x", "y", estimator="wls")["slope"].u == default["slope"].u
+
+
 def test_gls_on_many_points():
     df = meters(400)
     found, u, _ = dense_fit(df, DESIGNS["line"](df.x.to_numpy()))
@@ -187,9 +195,9 @@ def test_two_meters_are_judged_with_the_full_covariance(estimator):
             np.column_stack([found, u])
         )
     else:
-        with pytest.warns(pu.UncertaintyWarning, match="gls") as caught:
-            fit = df.unc.fit("x", "y", estimator=estimator)
-        assert len(caught) == 1
+        fit = df.unc.fit("x", "y", estimator=estimator)
+        row = np.linalg.pinv(DESIGNS["line"](df.x.to_numpy()))[0]
+        assert fit["slope"].u ** 2 == approx(row @ np.asarray(pu.covariance(df.y)) @ row)
     bent = dense_fit(df, DESIGNS[2](df.x.to_numpy()))[2]
     row = fit.quality().iloc[0]
     assert (row.chi2, row.p_value) == approx((chi2, stats.chi2.sf(chi2, 10)))
@@ -199,8 +207,7 @@ def test_two_meters_are_judged_with_the_full_covariance(estimator):
 
 def test_two_meters_on_more_points_than_gls_takes():
     df = meters(20_000)
-    with pytest.warns(pu.UncertaintyWarning, match="gls"):
-        assert df.unc.fit("x", "y").quality().reduced_chi2[0] == approx(1, abs=0.04)
+    assert df.unc.fit("x", "y").quality().reduced_chi2[0] == approx(1, abs=0.04)
     with pytest.raises(ValueError, match=r"at most 2,000 points.*wls"):
         df.unc.fit("x", "y", estimator="gls")
 
@@ -214,8 +221,7 @@ def test_points_with_a_given_covariance():
     assert (slope.value, slope.u) == approx((found[0], u[0]))
     slope = df.unc.fit("x", "y", estimator="gls", u_from="scatter")["slope"]
     assert (slope.u, slope.dof) == approx((u[0] * np.sqrt(chi2 / (N - 2)), N - 2))
-    with pytest.warns(pu.UncertaintyWarning, match="gls"):
-        assert df.unc.fit("x", "y").quality().chi2[0] == approx(chi2)
+    assert df.unc.fit("x", "y").quality().chi2[0] == approx(chi2)
 
 
 def test_gls_on_independent_points_is_wls():
@@ -229,11 +235,17 @@ def test_gls_on_independent_points_is_wls():
 
 
 def test_degrees_of_freedom_follow_the_points():
-    df = pd.DataFrame({"x": X, "y": pu.measured(2 * X + U_Y * NOISE, pu.normal(U_Y, dof=4))})
+    y = [
+        pu.measured(2 * x + u * z, pu.normal(u, dof=4))
+        for x, u, z in zip(X, U_Y, NOISE, strict=True)
+    ]
+    df = pd.DataFrame({"x": X, "y": y})
     parts = np.linalg.pinv(DESIGNS["line"](X))[0] * U_Y
     fit = df.unc.fit("x", "y")
     assert fit.quality().estimator[0] == "ols"
     assert fit["slope"].dof == approx(np.sum(parts**2) ** 2 / np.sum(parts**4 / 4))
+    one_estimate = df.assign(y=pu.measured(2 * X + U_Y * NOISE, pu.normal(U_Y, dof=4)))
+    assert one_estimate.unc.fit("x", "y")["slope"].dof == approx(4)
 
 
 def test_a_constant_through_means_is_welchs_analysis_of_variance():

@@ -122,6 +122,7 @@ def test_new_points_find_their_group(teams):
         fit.inverse(samples.assign(team="e"))
 
 
+@pytest.mark.filterwarnings("ignore:The points lie exactly")
 def test_each_group_can_have_its_start():
     x = np.tile(np.linspace(0, 10, 60), 2)
     df = pd.DataFrame({"g": np.repeat([1, 2], 60), "x": x, "y": np.sin(np.repeat([2, 5], 60) * x)})

@@ -113,10 +113,12 @@ def test_the_default_start_may_be_far_off(A, tau):
     )
 
 
+@pytest.mark.filterwarnings("ignore:The points lie exactly")
 def test_whole_numbers_on_a_line_give_whole_numbers():
     assert pairs(LINE.assign(y=2 * X + 1).unc.fit("x", "y")).tolist() == [[2, 0], [1, 0]]
 
 
+@pytest.mark.filterwarnings("ignore:The points lie exactly")
 def test_a_local_minimum_from_the_default_start_warns():
     df = pd.DataFrame({"x": np.linspace(0, 10, 80)}).eval("y = 3*sin(5*x)")
     with pytest.warns(pu.UncertaintyWarning, match="local minimum.*start="):
@@ -181,6 +183,7 @@ def test_two_points_with_stated_u_give_a_line(u_x):
 @pytest.mark.parametrize("model", ["line", 2, "a*x + b"])
 @pytest.mark.parametrize("slope", [0, 0.1, 1 / 3, 1e9])
 @pytest.mark.parametrize("size", [7, 3000])
+@pytest.mark.filterwarnings("ignore:The points lie exactly")
 def test_an_exact_line_is_not_curved(model, slope, size):
     x = np.linspace(0.1, 0.7, size)
     fit = pd.DataFrame({"x": x, "y": 100.3 + slope * x}).unc.fit("x", "y", model)
@@ -276,6 +279,20 @@ SHARED = LINE.unc.measure(y=pu.normal(1, shared=True))
 def test_refusals_name_their_cause(df, arguments, message):
     with pytest.raises(ValueError, match=message):
         df.unc.fit(**{"x": "x", "y": "y"} | arguments)
+
+
+@pytest.mark.parametrize("count", [5, 6, 8, 10])
+@pytest.mark.parametrize("slope", [0.7, 2, 3])
+def test_a_saturation_that_runs_off_along_an_exact_line_is_refused(count, slope):
+    x = np.arange(1.0, count + 1)
+    with pytest.raises(ValueError, match="did not converge"):
+        pd.DataFrame({"x": x, "y": slope * x}).unc.fit("x", "y", model="A*(1 - exp(-x/tau))")
+
+
+def test_nearly_dependent_coefficients_that_scale_the_curve_are_not_refused():
+    t = np.linspace(0, 10, 60)
+    df = pd.DataFrame({"x": 1.7e9 + t, "y": np.sin(2 * t + 1) + 1e-3 * np.cos(47 * t)})
+    assert df.unc.fit("x", "y", model="sine")["f"].value == pytest.approx(1 / np.pi, rel=1e-3)
 
 
 def test_callables_that_cannot_be_fitted():

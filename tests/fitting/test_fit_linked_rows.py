@@ -34,8 +34,7 @@ def test_scatter_sets_the_size_of_linked_errors(link, u):
 
 @pytest.mark.parametrize("link", ["difference", "smoothed"])
 def test_the_verdict_allows_for_linked_errors(link):
-    with pytest.warns(pu.UncertaintyWarning, match="gls"):
-        verdicts = trials(link, NOISE).unc.fit("x", "y", by="k").quality().verdict
+    verdicts = trials(link, NOISE).unc.fit("x", "y", by="k").quality().verdict
     assert 0.955 < (verdicts == "consistent").mean() < 0.985
 
 
@@ -52,8 +51,9 @@ def test_a_covariance_matrix_is_shared_and_calls_for_gls():
     y = pu.correlated(2 * x + np.resize([0.2, -0.2], 10), 0.04 * np.eye(10) + 0.01)
     df = pd.DataFrame({"x": x, "y": y})
     with pytest.warns(pu.UncertaintyWarning, match="a second time.*gls"):
-        df.unc.fit("x", "y")
-    assert df.unc.fit("x", "y", estimator="gls")["slope"].u == approx(0.2 / np.sqrt(82.5))
+        df.unc.fit("x", "y", estimator="ols")
+    for estimator in ("auto", "gls"):
+        assert df.unc.fit("x", "y", estimator=estimator)["slope"].u == approx(0.2 / np.sqrt(82.5))
 
 
 def test_weights_from_small_counts_are_warned_of():
@@ -62,8 +62,10 @@ def test_weights_from_small_counts_are_warned_of():
         return pd.DataFrame({"t": range(200), "N": counts}).unc.measure(N=pu.counts())
 
     # Such weights lower the mean by one count, and its u is √(30/200).
+    counts = counted(30).N.unc.value
     with pytest.warns(pu.UncertaintyWarning, match=r"about 2\.\d u"):
-        counted(30).unc.fit("t", "N", 0)
+        counted(30).assign(N=pu.measured(counts, np.sqrt(counts))).unc.fit("t", "N", 0)
+    assert counted(30).unc.fit("t", "N", 0)["c0"].value == approx(counted(30).N.unc.value.mean())
     assert counted(3000).unc.fit("t", "N", 0)["c0"].value == approx(3000, abs=10)
 
 

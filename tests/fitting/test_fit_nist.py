@@ -49,6 +49,7 @@ def digits(found, certified):
 
 
 @pytest.mark.parametrize("name", LINEAR)
+@pytest.mark.filterwarnings("ignore:The points lie exactly")
 def test_linear(name):
     df, certified, header = load("linear", name, r"\s+B\d+\s+(.*)")
     fit = df.unc.fit("x" if "x" in df else list(df.columns[1:]), "y", LINEAR[name])

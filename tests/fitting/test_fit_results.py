@@ -16,7 +16,7 @@ DECAY = pd.DataFrame({"x": T, "y": np.random.default_rng(1).normal(5 * np.exp(-T
 
 def test_the_columns_of_the_tables():
     fit = LINE.unc.fit("x", "y")
-    assert " ".join(fit.coefficients()) == "term estimate dof low high"
+    assert " ".join(fit.coefficients()) == "term estimate dof low high unit"
     assert " ".join(fit.quality()) == (
         "estimator u_from n dof chi2 reduced_chi2 p_value s r r2 f f_p_value max_gap "
         "curvature_p_value verdict"
@@ -81,6 +81,7 @@ def test_a_curve_read_backwards():
         fit.inverse(-1)
 
 
+@pytest.mark.filterwarnings("ignore:The points lie exactly")
 def test_a_curve_that_cannot_be_read_backwards():
     with pytest.raises(ValueError, match="y = 2 more than once"):
         LINE.assign(y=(X - 3) ** 2).unc.fit("x", "y", 2).inverse(2)

@@ -334,3 +334,90 @@ def test_a_typo_deep_in_a_long_file(long_table, typo):
     lines[7001] = f"ab;7000;{typo};0,5"
     with pytest.warns(UncertaintyWarning, match=r"row 7000 \(line 7002\)"):
         assert read("\n".join(lines))["x"][7000] == typo
+
+
+@pytest.mark.parametrize("repeats", [1, 30_000])
+def test_text_after_an_empty_cell_is_whole(repeats):
+    frame = read("name,x\n" + "copper,1.5\n,2.5\nbrass,3.5\n" * repeats)
+    assert frame["name"].fillna("").tolist() == ["copper", "", "brass"] * repeats
+
+
+def test_spaces_between_numbers_are_not_taken_for_thousands_in_silence():
+    rows = "\n12 215\n8 402\n"
+    with pytest.raises(ValueError, match='sep=" "'):
+        read("#slit b/mm peak f/Hz" + rows)
+    with pytest.warns(UncertaintyWarning, match='sep=" "'):
+        read("Counts" + rows)
+    assert read("Counts" + rows, sep="")["Counts"].tolist() == [12215, 8402]
+    assert read("Counts" + rows, sep=" ").to_numpy().tolist() == [[12, 215], [8, 402]]
+    assert read("Run" + rows + "5 69\n").shape == (3, 2)
+    assert read("Counts" + rows + "987\n")["Counts"].tolist() == [12215, 8402, 987]
+
+
+@pytest.mark.parametrize(
+    ("names", "encoding"),
+    [
+        ("Napětí;Délka čas", "cp1250"),
+        ("Průměr;Teplota (°C)", "cp1250"),
+        ("Napięcie;Długość", "cp1250"),
+        ("Feszültség;Idő", "cp1250"),
+        ("长度L;周期T", "gbk"),
+        ("時間;電圧", "cp932"),
+        ("長度;電壓", "big5"),
+        ("Velocità;Più caldo", "cp1252"),
+        ("Diamètre;Densité", "cp1252"),
+        ("Højde;Spænding", "cp1252"),
+    ],
+)
+def test_code_pages_of_other_languages(names, encoding):
+    found = sniff(io.BytesIO(f"{names}\n1,5;2\n".encode(encoding)))
+    assert found.columns == names.split(";")
+    assert encoding != "cp1252" or not found.warnings
+
+
+@pytest.mark.parametrize(
+    ("heading", "labels"),
+    [
+        ("B,q/m", ["B", "q/m"]),
+        ("U/V,e/m", ["U (V)", "e/m"]),
+        ("p/m,q/m", ["p (m)", "q (m)"]),
+        ("n,L/m", ["n", "L (m)"]),
+        ('"N, 1/s",speed m/s', ["N, 1/s", "speed m/s"]),
+        ('"Mass, m/g",v in m/s', ["Mass, m (g)", "v (m/s)"]),
+        ("Duur,P\nSec,mBar", ["Duur (Sec)", "P (mBar)"]),
+        ("U,I\nмВ,мА", ["U (мВ)", "I (мА)"]),
+    ],
+)
+def test_units_and_ratios(heading, labels):
+    assert list(read(heading + "\n1,2.5\n2,3.5\n")) == labels
+
+
+@pytest.mark.parametrize("names", ["Initial,Final\nmass,length", "Bob,Left,Right\nmass,angle,time"])
+def test_an_upper_row_of_names_is_not_dropped_in_silence(names):
+    text = names + "\n" + ",".join(["1.5"] * (names.count(",") // 2 + 1))
+    with pytest.warns(UncertaintyWarning, match="line 1 seems to hold names too.* header=1"):
+        read(text)
+    assert "mass" in read(text, header=1)
+
+
+def test_a_count_with_a_percentage_is_not_a_quantity_in_silence():
+    with pytest.warns(UncertaintyWarning, match=r"'12 \(40\)' in column 'n'"):
+        read("group,n\nA,12 (40)\nB,18 (60)\n")
+    assert read("n,x\n1,1.23 (4)\n2,120(4)\n")["x"].unc.u.tolist() == [0.04, 4]
+
+
+@pytest.mark.parametrize("channels", [1, 2, 4])
+def test_the_settings_of_an_oscilloscope_above_its_data(channels):
+    def line(name, *values):
+        return ",".join([name, *(values * channels)[:channels]])
+
+    lines = ["Model,MSO2024", "Firmware Version,1.56", "", "Waveform Type,ANALOG", "Point Format,Y"]
+    lines += ["Horizontal Units,s", "Horizontal Scale,0.001", "Sample Interval,8e-08"]
+    lines += ["Record Length,3", "Gating,0.0% to 100.0%", line("Probe Attenuation", "10", "1")]
+    lines += [line("Vertical Units", "V", "A"), line("Vertical Offset", "0")]
+    lines += [line("Vertical Scale", "0.5", "2"), line("Label", "")]
+    lines += [line("TIME", "CH1", "CH2", "CH3", "CH4")]
+    lines += [line(f"{at}e-08", "0.04", "-0.2") for at in (0, 8, 16)]
+    frame = read("\n".join(lines))
+    assert frame.shape == (3, channels + 1)
+    assert frame["CH1"].tolist() == [0.04] * 3

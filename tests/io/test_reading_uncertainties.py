@@ -1,4 +1,6 @@
+import ast
 import io
+import re
 
 import numpy as np
 import pytest
@@ -132,3 +134,40 @@ def test_one_column_may_serve_two_with_independent_errors():
 def test_refusals(text, pairs, message):
     with pytest.raises(ValueError, match=message):
         read(text, uncertainties=pairs)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        "h;deltah",
+        "H (mT);Delta H",
+        r"R_x [kΩ];\Delta R_x [kΩ]",
+        r"$\theta$, rad;$\sigma_{\theta}$, rad",
+        "A, мВ;A_err, мВ",
+        "x, mV;x_err, mV",
+        "U, V;dU, V",
+        "masa (g);niepewność (g)",
+        "Длина, см;Погрешность длины, см",
+        "massa;erro da massa",
+        "长度;长度误差",
+        "Distance;Dist_Unc",
+    ],
+)
+def test_a_label_that_may_be_an_uncertainty_is_offered_but_not_merged(names):
+    text = f"{names}\n1,5;0,25\n2,5;0,5\n"
+    with pytest.warns(UncertaintyWarning, match="stays a column") as caught:
+        assert read_table(io.StringIO(text)).shape == (2, 2)
+    offered = ast.literal_eval(re.search(r"uncertainties=(\{.*\})", str(caught[0].message))[1])
+    frame = read_table(io.StringIO(text), uncertainties=offered)
+    assert frame.iloc[:, 0].unc.u.tolist() == [0.25, 0.5]
+
+
+@pytest.mark.parametrize("names", ["signal;design", "rate;date", "Distance;Direction", "t;field"])
+def test_labels_that_only_share_letters_give_no_warning(names):
+    assert read_table(io.StringIO(f"{names}\n1,5;0,25\n")).shape == (1, 2)
+
+
+@pytest.mark.parametrize(("x", "u"), [("A, V", "A_err, mV"), ("A, В", "A_err, мВ")])
+def test_a_unit_after_a_comma_is_converted(x, u):
+    frame = read_table(io.StringIO(f"{x};{u}\n1,5;2\n"), uncertainties={x: u})
+    assert frame[x].unc.u.tolist() == [0.002]

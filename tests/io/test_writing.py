@@ -1,12 +1,13 @@
 import csv
 import io
 import os
+import tempfile
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from pandas_uncert.column.array import UncertainArray
+import pandas_uncert as pu
 from pandas_uncert.io.reading import read_table
 from pandas_uncert.io.writing import split, write_table
 
@@ -15,7 +16,7 @@ TEXTS = ["=1+1", "+x", "-x", "@x", "'=x", "it's", 'a "b"', "a,=b;c", "two\nlines
 
 
 def uncertain(value, u):
-    return UncertainArray._measured(np.array(value, float), np.array(u, float))
+    return pu.measured(np.array(value, float), np.array(u, float))
 
 
 def round_trip(frame, path, decimal="."):
@@ -130,3 +131,69 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
 def test_a_format_that_cannot_be_written(tmp_path):
     with pytest.raises(ValueError, match=r"not \.ods"):
         write_table(pd.DataFrame({"x": [1]}), tmp_path / "t.ods")
+
+
+@pytest.mark.parametrize("suffix", [".xz", ".bz2", ".zst"])
+def test_plain_text_is_not_written_under_the_name_of_an_archive(suffix, tmp_path):
+    with pytest.raises(ValueError, match=suffix):
+        write_table(pd.DataFrame({"x": [1]}), tmp_path / f"t.csv{suffix}")
+
+
+@pytest.mark.parametrize("mode", ["w+", "w+b"])
+def test_a_temporary_file(mode):
+    with tempfile.NamedTemporaryFile(mode) as file:
+        write_table(pd.DataFrame({"x": [1.5, 2.5]}), file)
+        file.seek(0)
+        assert read_table(file)["x"].tolist() == [1.5, 2.5]
+
+
+def test_what_a_workbook_cannot_hold_is_not_cut_in_silence(tmp_path):
+    path, steps = tmp_path / "t.xlsx", pd.to_timedelta([0, 100], unit="us")
+    for times in (steps, pd.Timestamp("2024-03-01") + steps):
+        with pytest.warns(pu.UncertaintyWarning, match="'t' has times finer .* row 1"):
+            write_table(pd.DataFrame({"t": times}), path)
+    times = pd.Timestamp("2024-03-01") + 10 * steps
+    assert round_trip(pd.DataFrame({"t": times}), path)["t"].tolist() == times.tolist()
+    with pytest.raises(ValueError, match="the label 'aaa"):
+        write_table(pd.DataFrame({"a" * 40_000: [1]}), path)
+
+
+def means_of_three_and_four():
+    readings = pd.DataFrame({"L": [1, 1, 1, 2, 2, 2, 2], "T (s)": [5, 6, 8, 3, 4, 4, 6]})
+    return readings.unc.type_a(by="L")
+
+
+@pytest.mark.parametrize(("name", "decimal"), FORMATS)
+def test_degrees_of_freedom_come_back(name, decimal, tmp_path):
+    frame = means_of_three_and_four().assign(m=uncertain([1, 2], [0.1, 0.2]))
+    frame["T (ms)"] = frame["T (s)"] * 1000
+    frame.loc[1, "T (ms)"] = pu.measured(4000, 10)
+    back = round_trip(frame, tmp_path / name, decimal)
+    assert list(back) == list(frame)
+    assert back["T (s)"].unc.dof.tolist() == pytest.approx([2, 3])
+    assert back["T (ms)"].unc.dof.tolist() == pytest.approx([2, np.inf])
+    assert back["m"].unc.dof.tolist() == [np.inf, np.inf]
+
+
+def test_degrees_of_freedom_go_after_the_other_columns():
+    write_table(means_of_three_and_four().assign(n=1), file := io.StringIO())
+    assert file.getvalue().splitlines()[0] == "L,T (s),u(T) (s),n,dof(T)"
+    plain = read_table(io.StringIO(file.getvalue()), uncertainties=False)
+    assert plain["dof(T)"].tolist() == pytest.approx([2, 3])
+
+
+def test_one_estimate_of_u_does_not_gain_degrees_of_freedom_in_a_file():
+    back = read_table(io.StringIO("x,u(x),dof(x)\n1.5,0.2,4\n2.5,0.2,4\n3.5,0.2,4\n"))
+    assert back["x"].sum().dof == pytest.approx(4)
+    assert back["x"].sum().u == pytest.approx(0.2 * 3**0.5)
+
+
+def test_a_column_of_the_same_name_is_not_overwritten(tmp_path):
+    frame = means_of_three_and_four().rename(columns={"T (s)": "T"}).assign(**{"dof(T)": 9})
+    with pytest.warns(pu.UncertaintyWarning, match="were not written"):
+        write_table(frame, tmp_path / "t.csv")
+
+
+def test_text_that_looks_like_a_workbook_s_own_markup(tmp_path):
+    frame = pd.DataFrame({"note": ["<r>a</r>", "<r>&</r>", "_x0041_"], "x": [1, 2, 3]})
+    assert round_trip(frame, tmp_path / "t.xlsx").to_dict("list") == frame.to_dict("list")

@@ -10,7 +10,8 @@ from scipy import stats
 
 import pandas_uncert as pu
 from pandas_uncert import measured, normal
-from pandas_uncert.montecarlo import rowwise, sampling, threads
+from pandas_uncert.montecarlo import sampling, threads
+from pandas_uncert.montecarlo.rowwise import path as rowwise
 
 
 def drawn(df, formulas, seed=0, **options):
@@ -151,7 +152,7 @@ def test_both_paths_agree(df):
 def test_a_seed_gives_one_result_whatever_the_threads_and_blocks(df, formula, monkeypatch):
     df = pd.concat([df] * 10)
     before = drawn(df, formula, seed=5).y.unc.u
-    monkeypatch.setattr(threads, "_workers", lambda: 1)
+    monkeypatch.setattr(threads, "usable_cores", lambda: 1)
     monkeypatch.setattr(rowwise, "_TILE", 1 << 14)
     np.testing.assert_allclose(drawn(df, formula, seed=5).y.unc.u, before, rtol=1e-10)
     assert (drawn(df, formula, seed=6).y.unc.u != before).any()
@@ -256,3 +257,8 @@ def test_tabulated_normal_quantiles():
 def test_arrays_that_are_read_again_are_not_overwritten(formulas, u):
     df = pd.DataFrame({"x": np.arange(100.0)}).unc.measure(x=0.1)
     assert drawn(df, formulas).y.unc.u.to_numpy() == approx(u)
+
+
+def test_an_unknown_distribution_is_not_drawn_as_normal():
+    with pytest.raises(NotImplementedError, match="cannot draw"):
+        sampling.standardise(np.array([0.3]), sampling.STUDENT + 1, 0.0)

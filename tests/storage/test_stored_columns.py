@@ -13,9 +13,21 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import pandas_uncert as pu
 from pandas_uncert.core.sources import DETAILS
+from pandas_uncert.storage import arrow_writer
 
 NAN = np.nan
 FORMATS = ["parquet", "feather", "pickle"]
+
+
+@pytest.fixture(params=[1, 2])
+def arrow_format(request, monkeypatch):
+    """Format 2 is for long columns. Here it gets every sum, however short."""
+    if request.param == 2:
+
+        def split(terms, size):
+            return [t for t in terms if not t.factored], [t for t in terms if t.factored]
+
+        monkeypatch.setattr(arrow_writer, "_split_long_sums", split)
 
 
 def stored(frame, form, folder, **options):
@@ -99,7 +111,7 @@ COLUMNS = {
 @pytest.mark.parametrize("form", FORMATS)
 @pytest.mark.parametrize("name", COLUMNS)
 @pytest.mark.filterwarnings("ignore:Errors shared between rows")
-def test_a_column_comes_back_as_the_same_quantities(name, form, tmp_path):
+def test_a_column_comes_back_as_the_same_quantities(name, form, arrow_format, tmp_path):
     column = COLUMNS[name](readings()).reset_index(drop=True)
     pieces = {"parquet": {"row_group_size": 5}, "feather": {"chunksize": 5}}.get(form, {})
     back = stored(column.to_frame("c"), form, tmp_path, **pieces)
@@ -109,12 +121,23 @@ def test_a_column_comes_back_as_the_same_quantities(name, form, tmp_path):
 
 @pytest.mark.parametrize("form", FORMATS)
 @pytest.mark.parametrize("name", ["measured", "centred", "centred in groups", "cumsum", "joined"])
-def test_own_and_shared_errors_stay_apart(name, form, tmp_path):
+def test_own_and_shared_errors_stay_apart(name, form, arrow_format, tmp_path):
     frame = COLUMNS[name](readings()).reset_index(drop=True).to_frame("c")
+    # The joined column holds runs of unlike quantities, and is no series of readings.
     before, after = (
-        f.unc.type_a(stated="ignore").c for f in (frame, stored(frame, form, tmp_path))
+        f.unc.type_a(stated="ignore", autocorrelated=False).c
+        for f in (frame, stored(frame, form, tmp_path))
     )
     assert_allclose(after.unc.u, before.unc.u)
+
+
+@pytest.mark.parametrize("backend", [{}, {"dtype_backend": "pyarrow"}])
+@pytest.mark.parametrize("name", ["measured", "gaps", "centred", "paired type A", "extremes"])
+def test_the_bare_struct_that_another_program_writes_is_restored(name, backend, tmp_path):
+    """DuckDB, Polars and Spark drop the extension's name and pandas' metadata."""
+    column = COLUMNS[name](readings()).reset_index(drop=True)
+    pq.write_table(pa.table({"c": pa.array(column).storage}), tmp_path / "c", store_schema=False)
+    assert_same(pd.read_parquet(tmp_path / "c", **backend).c.astype("uncertain"), column)
 
 
 def test_no_rows(tmp_path):
@@ -125,7 +148,7 @@ def test_no_rows(tmp_path):
     assert_same(pd.read_parquet(tmp_path / "d", filters=[("k", "==", 7)]).x, d.x.iloc[:0])
 
 
-def test_files_read_as_one_data_set(tmp_path):
+def test_files_read_as_one_data_set(arrow_format, tmp_path):
     d = readings()
     parts = [d.x.iloc[:0], d.x, d.groupby("k").y.mean(), d.x * NAN, readings().n, d.x.cumsum()]
     for number, part in enumerate(parts):
@@ -156,12 +179,12 @@ def test_an_uncertain_index(form, tmp_path):
 
 
 @pytest.mark.parametrize("make", [lambda x: x - x.mean(), lambda x: x.cumsum()])
-def test_links_that_outgrow_the_rows_are_refused_but_pickle_holds_them(make, tmp_path):
+def test_links_that_outgrow_the_rows_are_stored_in_linear_space(make, tmp_path):
     size = 20_000
     frame = make(pd.Series(pu.measured(np.arange(size), 0.5))).to_frame("c")
     for form in ("parquet", "feather"):
-        with pytest.raises(ValueError, match=r"detach\(\).*column c"):
-            stored(frame, form, tmp_path)
+        assert (stored(frame, form, tmp_path).c - frame.c).unc.u.max() == 0
+        assert (tmp_path / f"frame.{form}").stat().st_size < 150 * size
     assert_array_equal(stored(frame.unc.detach(), "parquet", tmp_path).c.unc.u, frame.c.unc.u)
     assert len(pickle.dumps(frame)) < 100 * size
     assert (stored(frame, "pickle", tmp_path).c - frame.c).unc.u.max() == 0
@@ -182,7 +205,7 @@ def test_stored_data_and_coefficients_give_the_same_fit(form, tmp_path):
 
 
 @pytest.mark.parametrize("form", FORMATS)
-def test_rows_that_shared_a_mean_still_share_it(form, tmp_path):
+def test_rows_that_shared_a_mean_still_share_it(form, arrow_format, tmp_path):
     angle = pu.measured([0.0] * 4, 0.2).mean()
     frame = pd.DataFrame({"a": np.linspace(0.999, 1.001, 50) * angle})
     result = stored(frame, form, tmp_path).unc.propagate(
@@ -234,7 +257,16 @@ def edited(change):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda row: row.update(version=2), "format 2.*Upgrade"),
+        (lambda row: row.update(version=3), "format 3.*Upgrade"),
+        (lambda row: row.update(u=-row["u"]), "damaged: row 0 states u = -0.1"),
+        (lambda row: row.update(u=1.01 * row["u"]), "damaged: row 0 states u"),
+        (lambda row: row.update(u=NAN), "damaged: row 0 states u"),
+        (lambda row: row.update(links=[]), "damaged: row 0 states u"),
+        (lambda row: row["links"][0].update(source='{"id":"a","dof":-1}'), "damaged.*-1 degrees"),
+        (lambda row: row["links"][0].update(source='{"id":"a","dof":"3"}'), "damaged.*dof"),
+        (lambda row: row["links"][0].update(source='{"id":"a","label":[]}'), "damaged.*label"),
+        (lambda row: row["links"][0].update(dof=-1.0), "damaged.*positive"),
+        (lambda row: row["links"][0].update(source='{"id":"a","distribution":"new"}'), "Upgrade"),
         (lambda row: row["links"][0].update(source="x"), "damaged"),
         (lambda row: row["links"][0].update(source=None), "damaged"),
         (lambda row: row["links"][0].update(source='{"id":"a","colour":1}'), "damaged"),

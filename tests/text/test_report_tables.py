@@ -35,7 +35,7 @@ def test_latex_sets_quantities_as_mathematics_and_text_as_text(table, style, cel
     pytest.importorskip("jinja2")
     table = table.astype({"R&D_1": kind})
     lines = formatted(table, style).to_latex(index=False).splitlines()
-    assert r"R\&D\_1 & η (\%) & n \\" in lines
+    assert r"R\&D\_1 & $\eta$ (\%) & n \\" in lines
     assert rf"\$5 \textbackslash{{}}input\{{x\}} & {cell} & 2 \\" in lines
     assert list(table) == ["R&D_1", "η (%)", "n"]
 
@@ -43,7 +43,7 @@ def test_latex_sets_quantities_as_mathematics_and_text_as_text(table, style, cel
 def test_labels_of_rows_are_written_like_cells(table):
     index = formatted(table.set_index(["η (%)", "R&D_1"]), "latex").index
     assert index[0] == (r"$1.50 \pm 0.25$", r"\textless{}b\textgreater{}")
-    assert index.names == [r"η (\%)", r"R\&D\_1"]
+    assert index.names == [r"$\eta$ (\%)", r"R\&D\_1"]
     assert formatted(table.set_index("η (%)")).index[1] == "1235 ± 12"
     assert formatted(table.set_axis(["[a]", "b", "c"]), "latex").index[0] == "{}[a]"
 

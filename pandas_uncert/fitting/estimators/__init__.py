@@ -1,0 +1,1 @@
+"""How points are weighted, and how their errors reach the coefficients."""

@@ -1,0 +1,1 @@
+"""What a fit returns: its tables, its curve and its printed report."""

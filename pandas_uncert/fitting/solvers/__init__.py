@@ -1,0 +1,1 @@
+"""Least squares on plain arrays, for all groups and draws at once."""

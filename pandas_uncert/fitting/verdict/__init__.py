@@ -1,0 +1,1 @@
+"""Whether a fit holds: its tests, warnings and refusals."""

@@ -1,0 +1,1 @@
+"""Formulas as text or as callables: their syntax, their units and their evaluation."""

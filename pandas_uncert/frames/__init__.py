@@ -1,0 +1,1 @@
+"""Working on users' frames: columns, groups, windows, calculus, covariances and conversions."""

@@ -1,0 +1,1 @@
+"""From a frame of plain columns to the bytes of a file."""

@@ -1,0 +1,1 @@
+"""The row-wise path, for formulas in which each row depends on that row alone."""

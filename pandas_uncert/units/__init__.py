@@ -1,0 +1,1 @@
+"""Column labels and the units in them. No pandas."""
