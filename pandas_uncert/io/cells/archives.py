@@ -12,12 +12,14 @@ import posixpath
 import re
 import zipfile
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from pandas_uncert.core.warning import warn
 from pandas_uncert.io.cells import limits
+from pandas_uncert.io.cells.formulas import Formulas, Place, Written, in_ods, in_xlsx
 from pandas_uncert.io.cells.ranges import column_letters, column_number
 
 # A gap keeps so many of its empty rows or columns: more than any rule of layout looks across.
@@ -35,6 +37,7 @@ _FILLED_CELL = re.compile(rb""" r=["']([A-Za-z]{1,7})(\d{1,10})["'][^<>/]{0,200}
 _ADDRESS = re.compile(rb"""(<(?:\w+:)?(?:c|row)\s[^<>]*?\br=["'])([A-Za-z]{0,7})(\d{1,10})""")
 _DIMENSION = re.compile(rb"<(?:\w+:)?dimension [^<>]*/>")
 _ODS_TAG = re.compile(rb"<table:(?:covered-)?table(-row|-cell|)[ >/]([^<>]*)")
+_ODS_FORMULA = re.compile(rb'table:formula="([^"]*)"')
 _ODS_REPEATS = re.compile(rb'number-(?:rows|columns)-repeated="(\d{1,18})"')
 
 
@@ -71,6 +74,7 @@ class Archive:
 
         self.percent_formats = False
         self.kept: dict[str, Kept] = {}  # by the name of the sheet
+        self.formulas: dict[str, Formulas] = {}
         self._extents: dict[str, tuple[int, int]] = {}
         self._uncomputed: dict[str, str] = {}
         sheets, changed = self._sheet_names(), {}
@@ -82,7 +86,9 @@ class Archive:
             if name == "content.xml":
                 short = self._shorten_ods(xml)
             elif b"sheetData" in xml:
-                short = self._shorten_xlsx(xml, sheets.get(name.lower()))
+                short = self._shorten_xlsx(xml, sheet := sheets.get(name.lower()))
+                if sheet is not None and re.search(rb"</(?:\w+:)?f>", xml):
+                    self.formulas[sheet] = Formulas(partial(self._xlsx_formulas, name))
             if short is not xml:
                 changed[name] = short
             if name.endswith(("styles.xml", "content.xml")):
@@ -99,6 +105,9 @@ class Archive:
                 f"the formula in cell {self._uncomputed[sheet]} has no stored result and reads "
                 "as empty; open the workbook in a spreadsheet program and save it"
             )
+
+    def _xlsx_formulas(self, part: str) -> dict[Place, Written]:
+        return in_xlsx(self._zip.read(part))
 
     def _sheet_names(self) -> dict[str, str]:
         """The name of each xlsx sheet, by the path of its part in lower case."""
@@ -143,6 +152,7 @@ class Archive:
     def _shorten_ods(self, xml: bytes) -> bytes:
         pieces, copied = [], 0
         for sheet in _ods_sheets(xml):
+            self.formulas[sheet.name] = Formulas(partial(in_ods, sheet.formulas))
             gaps = [row for row in sheet.rows if not row.filled and row.count > KEPT_OF_A_GAP]
             height = sum(
                 row.count if row.filled else min(row.count, KEPT_OF_A_GAP) for row in sheet.rows
@@ -207,11 +217,12 @@ class _OdsSheet:
     name: str
     rows: list[_OdsRow] = field(default_factory=list)  # up to the last that is filled
     width: int = 0
+    formulas: list[tuple[Place, bytes]] = field(default_factory=list)
 
 
 def _ods_sheets(xml: bytes) -> list[_OdsSheet]:
     sheets = [_OdsSheet("")]
-    column = 0
+    line = next_line = column = 0
     for tag in _ODS_TAG.finditer(xml):
         repeats = _ODS_REPEATS.search(xml, *tag.span(2))
         count = int(repeats[1]) if repeats else 1
@@ -221,10 +232,13 @@ def _ods_sheets(xml: bytes) -> list[_OdsSheet]:
             sheets.append(
                 _OdsSheet(html.unescape(name[1].decode(errors="replace")) if name else "")
             )
+            next_line = 1
         elif tag[1] == b"-row":
             sheet.rows.append(_OdsRow(count, repeats.span(1) if repeats else (0, 0)))
-            column = 0
+            line, next_line, column = next_line, next_line + count, 0
         else:
+            if formula := _ODS_FORMULA.search(tag[2]):
+                sheet.formulas.append(((line, column + 1), formula[1]))
             column += count
             if sheet.rows and b"value-type" in tag[2]:
                 sheet.rows[-1].filled, sheet.width = True, max(sheet.width, column)

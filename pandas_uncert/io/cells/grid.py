@@ -10,7 +10,8 @@ import numpy as np
 import pyarrow as pa
 
 from pandas_uncert.io.cells import limits
-from pandas_uncert.io.cells.kinds import EMPTY, classify
+from pandas_uncert.io.cells.formulas import Formula, Formulas, Reach
+from pandas_uncert.io.cells.kinds import EMPTY, NUMBER, classify
 from pandas_uncert.io.cells.ranges import Range, column_letters
 
 
@@ -36,6 +37,9 @@ class Area(NamedTuple):
     def shares_columns(self, other: Area) -> bool:
         return self.left < other.right and other.left < self.right
 
+    def overlaps(self, other: Area) -> bool:
+        return self.shares_rows(other) and self.shares_columns(other)
+
     def hull(self, other: Area) -> Area:
         """The smallest rectangle around both."""
         tops, stops, lefts, rights = zip(self, other, strict=True)
@@ -57,8 +61,12 @@ class Grid:
     fields: np.ndarray  # how many cells the file gave each row
     # Workbooks only: the cells as stored, indexed [column, row].
     stored: np.ndarray | None = None
-    # Workbooks only: the empty cells that a merged number on their left reaches across.
+    # Workbooks only: the empty cells that a merged number or label on their left reaches across.
     spanned: np.ndarray | None = None
+    # Workbooks only: the merged cells of the whole sheet.
+    merged: list[Range] = field(default_factory=list)
+    # xlsx and ods only: the formulas of the whole sheet.
+    formulas: Formulas | None = None
     # Whether some cell of the workbook is shown as a percentage, and so stored as a fraction.
     percent_formats: bool = False
     # The line that `header=0` means.
@@ -82,6 +90,19 @@ class Grid:
     def column(self, area: Area, at: int) -> list[str]:
         """The cells of the area's column `at`, counted from its left."""
         return self.columns[area.left + at][area.rows].to_pylist()
+
+    def holds_number(self, column: int, row: int) -> bool:
+        return row >= 0 and bool(self.kinds[column, row] == NUMBER)
+
+    def formula(self, column: int, row: int) -> Formula | None:
+        """The cell's formula, if it has one. A row outside the grid has none."""
+        if self.formulas is None or not 0 <= row < len(self):
+            return None
+        line, number = int(self.lines[row]), int(self.column_numbers[column])
+        if not self.is_turned:
+            return self.formulas.at((line, number))
+        found = self.formulas.at((number, line))
+        return found and found._replace(reads=tuple(map(Reach.turned, found.reads)))
 
     def text(self, index: int) -> str:
         return " ".join(cell for cell in self.row(index) if cell)

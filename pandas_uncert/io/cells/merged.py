@@ -48,9 +48,9 @@ def fill_down(cells: list[list[Any]], areas: list[Area]) -> None:
 
 
 def spanned_cells(is_number: np.ndarray, areas: list[Area]) -> np.ndarray:
-    """The cells that a number on their left reaches across, indexed [column, row]."""
+    """The cells that a number, or the label before one, reaches across, indexed [column, row]."""
     spanned = np.zeros_like(is_number)
     for area in areas:
-        if is_number[area.left, area.top]:
+        if is_number[area.left, area.top] or is_number[area.right : area.right + 1, area.top].any():
             spanned[area.left + 1 : area.right, area.rows] = True
     return spanned

@@ -113,7 +113,9 @@ class Workbook:
         grid = assemble([chunk], limits.MAX_SHEET_CELLS)
         grid.column_numbers = columns
         grid.spanned = spanned_cells(grid.kinds == NUMBER, merged)
+        grid.merged = [grid.range_of(area) for area in merged]
         grid.stored = np.array(cells, dtype=object).reshape(len(lines), len(columns)).T
+        grid.formulas = self._archive.formulas.get(name) if self._archive else None
         # The formats of an xls file are not looked at, so any cell may be a percentage.
         grid.percent_formats = self._archive.percent_formats if self._archive else True
         return grid

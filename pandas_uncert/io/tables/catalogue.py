@@ -142,6 +142,10 @@ class Catalogue:
         block = Block(data, entry.block.names if is_first else None, data.stop)
         return self.entry(block, entry.area.top if is_first else data.top)
 
+    def sideways(self, area: Area) -> Entry:
+        """The area as a table with its quantities in rows."""
+        return self.entry(Block(area, None, area.stop, is_sideways=True), area.top)
+
     def entry(self, block: Block, ceiling: int) -> Entry:
         """The block with its heading, which starts no higher than row `ceiling`."""
         area, grid = block.area, self.grid

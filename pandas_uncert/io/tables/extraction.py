@@ -11,6 +11,7 @@ import numpy as np
 from pandas_uncert.core.warning import warn
 from pandas_uncert.io.cells.grid import Grid
 from pandas_uncert.io.cells.kinds import EMPTY, NUMBER, WORD
+from pandas_uncert.io.cells.ranges import Range
 from pandas_uncert.io.tables.body import data_rows
 from pandas_uncert.io.tables.catalogue import Catalogue
 from pandas_uncert.io.tables.choice import choose_table
@@ -61,6 +62,8 @@ def extract(
     _check_fields(grid, heading, rows, sep)
     warn_of_means(grid, rows, kept)
 
+    if whole and heading.row is not None:
+        _spread_merged_names(grid, heading, filled)
     names = [heading.names[at] for at in kept]
     labels = unique_labels(names)
     cells = [RawColumn(grid, at, rows, label) for at, label in zip(kept, labels, strict=True)]
@@ -71,6 +74,21 @@ def extract(
     mark = decimal or find_decimal(cells, sep)
     columns = [convert(column, mark, told=decimal is not None) for column in cells]
     return Extract(grid, columns, names, kept, rows, heading, mark)
+
+
+def _spread_merged_names(grid: Grid, heading: Heading, filled: np.ndarray) -> None:
+    """A name that is merged across several columns of readings names each of them.
+
+    Without a range they stay `column_2` and so on, by which released programs know them.
+    """
+    assert heading.row is not None
+    for cells in grid.merged:
+        if grid.is_turned:
+            cells = Range(cells.left, cells.top, cells.right, cells.bottom)
+        area = grid.area_of(cells)
+        if area.top <= heading.row < area.stop and area.left < area.right:
+            for at in np.flatnonzero(filled[area.columns]) + area.left:
+                heading.names[at] = heading.names[at] or heading.names[area.left]
 
 
 def _header_row(grid: Grid, header: int | bool | None) -> int | Literal[False] | None:

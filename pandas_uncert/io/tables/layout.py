@@ -105,8 +105,9 @@ def _header_above(
         if is_preamble([grid.row(row)[at] for at in filled]) or is_setting_apart(grid, row, first):
             break
         title = len(filled) == 1 and used.sum() > 1 and filled[0] <= np.argmax(used)
-        # On a sheet, people may name only the column that numbers the rows.
+        # On a sheet, people may name only the column that numbers the rows, or only the first row.
         counts = grid.is_sheet and named[0] and is_counter(grid.row(row)[filled[0]])
+        counts = counts or (grid.is_turned and named[0])
         title = title and not counts
         title = title and not (used.sum() == 3 and "±" in grid.row(first))
         under_names = row > top and (grid.kinds[used, row - 1] == WORD).all()

@@ -5,12 +5,13 @@ from __future__ import annotations
 from itertools import pairwise
 
 from pandas_uncert.core.warning import warn
-from pandas_uncert.io.cells.grid import Grid
+from pandas_uncert.io.cells.grid import Area, Grid
 from pandas_uncert.io.cells.kinds import NUMBER
 from pandas_uncert.io.tables.catalogue import Catalogue, Entry
 from pandas_uncert.io.tables.doubts.last_rows import warn_of_last_rows
 from pandas_uncert.io.tables.inventory.row_series import numbered_series
 from pandas_uncert.io.tables.inventory.tables import to_offer
+from pandas_uncert.io.tables.inventory.turning import Lie, how_it_lies
 from pandas_uncert.io.tables.layout import Table
 from pandas_uncert.io.tables.vocabulary import has_unit, rises
 
@@ -39,10 +40,10 @@ def warn_of_leftovers(
             "there seem to be several tables side by side, which were read as one; "
             + to_offer(catalogue).choices()
         )
-    elif not as_it_stands and (turned := numbered_series(catalogue, main)):
+    elif not as_it_stands and (turned := _seems_sideways(catalogue, main)):
         warn(
             "the table seems to have its quantities in rows, and was read as it stands; pass "
-            f"{catalogue.argument(turned[0])}, transpose=True to turn it, or transpose=False to "
+            f"{catalogue.argument(turned)}, transpose=True to turn it, or transpose=False to "
             "keep it so"
         )
     scraps = [entry for entry in left_out if entry not in tables]
@@ -54,6 +55,14 @@ def warn_of_leftovers(
         warn(f"{place} holds numbers outside the table and was left out")
     if not whole:
         warn_of_last_rows(catalogue, main)
+
+
+def _seems_sideways(catalogue: Catalogue, main: Entry) -> Area | None:
+    """The cells to turn, if the table's quantities are in rows though it has no plain labels."""
+    if numbered := numbered_series(catalogue, main):
+        return numbered[0]
+    area, lie = how_it_lies(catalogue, main)
+    return area if lie is Lie.SIDEWAYS else None
 
 
 def _is_missed(entry: Entry, main: Entry, table: Table, whole: bool) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Sequence
 from itertools import pairwise
@@ -155,6 +156,13 @@ def is_monotonic(cells: Sequence[str]) -> bool:
     are_dates = all(re.match("[0-9]{4}-[0-9]{2}-[0-9]{2}", cell) for cell in cells)
     in_order = are_dates and len(cells) > 2 and all(a < b for a, b in pairwise(cells))
     return in_order or rises(cells) or rises(cells[::-1])
+
+
+def steps_evenly(cells: Sequence[str]) -> bool:
+    """Whether the cells are numbers that go up or down in equal steps."""
+    steps = [b - a for a, b in pairwise(as_floats(cells))]
+    are_numbers = len(steps) + 1 == len(cells) > 2
+    return are_numbers and all(step and math.isclose(step, steps[0]) for step in steps)
 
 
 def _is_label(pattern: str, text: str) -> bool:

@@ -28,6 +28,7 @@ from pandas_uncert.io.tables.vocabulary import (
     is_total,
     only_count,
 )
+from pandas_uncert.io.tables.worked_out import is_idle, starts_results
 
 # Each interruption costs a Python step. A table that has had so many takes the rest as they come.
 MAX_ODD_ROWS = 300
@@ -44,6 +45,8 @@ _WIDEST_GAP = 5
 _NEAR_COLUMNS = 4
 # So many last rows may be unlabelled means, standard deviations and the like.
 _SUMMARY_ROWS = 5
+# So many may be, where their formulas prove it.
+_RESULT_ROWS = 15
 
 
 def grow_down(sheet: Sheet, first_row: Area, names: int | None) -> Block:
@@ -87,7 +90,7 @@ class _Growth:
         return (numbers > words) | ((numbers == words) & (numbers > 0)) | starts_so
 
     def block(self) -> Block:
-        stretches = runs(self.is_plain)
+        top, stretches = self.window.top, runs(self.is_plain)
         end, limit = stretches[0].stop, len(self.is_plain)
         for count, resumed in enumerate(stretches[1:]):
             if count == MAX_ODD_ROWS:
@@ -105,7 +108,8 @@ class _Growth:
             stop = reach = end
         if (summary := self._first_summary(end)) is not None:
             stop = reach = summary
-        top = self.window.top
+        while 1 < stop <= end and is_idle(self.sheet.grid, self.window.columns, top + stop - 1):
+            stop = reach = stop - 1
         return Block(self.window._replace(stop=top + stop), self.names, top + reach)
 
     def _cells(self, row: int) -> list[str]:
@@ -358,6 +362,10 @@ class _Growth:
 
     def _first_summary(self, end: int) -> int | None:
         """The first of the last plain rows that sums up the others, with no label in the block."""
+        top = self.window.top
+        for row in range(max(end - _RESULT_ROWS, 2), end - _SUMMARY_ROWS):
+            if starts_results(self.sheet.grid, self.window._replace(top=top + row, stop=top + end)):
+                return row
         for row in range(max(end - _SUMMARY_ROWS, 2), end):
             if not self.is_plain[row] or is_text(self.kinds[:, row]).any():
                 continue

@@ -8,6 +8,7 @@ import numpy as np
 
 from pandas_uncert.io.cells.grid import Area, Grid
 from pandas_uncert.io.tables.vocabulary import as_floats, decimals
+from pandas_uncert.io.tables.worked_out import continues_formulas, row_sums_up, sums_up
 
 # A spreadsheet's mean and ours differ only by rounding.
 _SAME_NUMBER = 1e-9
@@ -61,6 +62,10 @@ def is_result(grid: Grid, above: Area, row: int, set_apart: bool) -> bool:
     A row is `set_apart` if it follows a gap or leaves columns empty. Any other has to be a mean
     or a sum to many digits: readings that go up and come back also pass through their mean.
     """
+    if row_sums_up(grid, above.columns, row):
+        return True
+    if continues_formulas(grid, above.columns, row) and not holds_mean(grid, above, row):
+        return False
     if set_apart and _is_rounded_mean(grid, above, row):
         return True
     if grid.stored is None:
@@ -84,12 +89,12 @@ def is_result(grid: Grid, above: Area, row: int, set_apart: bool) -> bool:
             return False
     if not verdicts:
         return False
-    sums_up, foreign, computed = np.transpose(verdicts)
-    if extra and sums_up.all():
+    is_total, foreign, computed = np.transpose(verdicts)
+    if extra and is_total.all():
         return True
     if set_apart:
-        return bool((sums_up | foreign).all() or (sums_up & computed).any())
-    return bool(sums_up.all() and computed.any())
+        return bool((is_total | foreign).all() or (is_total & computed).any())
+    return bool(is_total.all() and computed.any())
 
 
 def _is_rounded_mean(grid: Grid, above: Area, row: int) -> bool:
@@ -119,10 +124,10 @@ def are_worked_out(grid: Grid, area: Area) -> bool:
 
 def _judge(value: float, readings: np.ndarray) -> tuple[bool, bool, bool]:
     """Whether it is their mean or sum, whether it is unlike them, and whether it is not typed."""
-    sums_up = np.isclose(value, [readings.mean(), readings.sum()], _SAME_NUMBER, 0).any()
+    is_total = np.isclose(value, [readings.mean(), readings.sum()], _SAME_NUMBER, 0).any()
     # The third of x, 2x, 3x is also the sum of the first two.
     step = readings[-1] - readings[-2]
-    sums_up &= not (step and np.isclose(value, readings[-1] + step, _SAME_NUMBER, 0))
+    is_total &= not (step and np.isclose(value, readings[-1] + step, _SAME_NUMBER, 0))
     sizes = np.abs(readings)
     in_scale = sizes.min() / _OUT_OF_SCALE <= abs(value) <= sizes.max() * _OUT_OF_SCALE
     crosses_zero = readings.min() <= 0 <= readings.max() and abs(value) < sizes.max()
@@ -130,7 +135,7 @@ def _judge(value: float, readings: np.ndarray) -> tuple[bool, bool, bool]:
     foreign = not (in_scale or crosses_zero or value == 0) or (
         computed and all(map(_is_typed, readings[-20:]))
     )
-    return bool(sums_up), bool(foreign) and len(readings) > _FEWEST_ABOVE, computed
+    return bool(is_total), bool(foreign) and len(readings) > _FEWEST_ABOVE, computed
 
 
 def _is_typed(value: float) -> bool:
@@ -141,6 +146,8 @@ def holds_mean(grid: Grid, readings: Area, row: int) -> bool:
     """Whether some cell of the row is the mean of the readings in its column, and none of them."""
     if grid.stored is None:
         return False
+    if any(sums_up(grid, at, row) for at in range(readings.left, readings.right)):
+        return True
     for cells in grid.stored[readings.columns]:
         numbers = [cell for cell in cells[readings.rows] if type(cell) in (int, float)]
         if type(cells[row]) in (int, float) and _is_mean(cells[row], np.array(numbers)):

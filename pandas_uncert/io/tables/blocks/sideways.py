@@ -22,10 +22,11 @@ from pandas_uncert.io.tables.vocabulary import (
     is_summary,
     only_count,
     rises,
+    steps_evenly,
 )
 
 # Nobody lays more quantities than this in rows; more rows are samples, or settings.
-_MOST_QUANTITIES = 40
+MOST_QUANTITIES = 40
 # With fewer numbers, a row is as likely a value with its uncertainty.
 _FEWEST_READINGS = 3
 # A value with its uncertainties has at most so many numbers, and they differ by this factor.
@@ -40,7 +41,7 @@ def sideways_blocks(sheet: Sheet, first_row: Area, names: int | None) -> list[Bl
     first = first_row.left + int(leading(text))
     if not first_row.left < first <= first_row.right - _FEWEST_READINGS:
         return []
-    window = sheet.kinds[:, top : top + _MOST_QUANTITIES + 1]
+    window = sheet.kinds[:, top : top + MOST_QUANTITIES + 1]
     left = first - 1
     if left > first_row.left and window[left, 0] == NUMBERISH:  # a first reading with its unit
         left, first = left - 1, first - 1
@@ -53,7 +54,7 @@ def sideways_blocks(sheet: Sheet, first_row: Area, names: int | None) -> list[Bl
     is_result = (counts == 1) | is_text(window[first, :height])
     while height > 1 and is_result[height - 1] and counts[0] > max(_MOST_PARTS, counts[height - 1]):
         height -= 1
-    if not 0 < height <= _MOST_QUANTITIES:
+    if not 0 < height <= MOST_QUANTITIES:
         return []
     rows = range(top, top + height)
     labels = [sheet.grid.row(row)[left] for row in rows]
@@ -93,7 +94,7 @@ def _new_settings(cells: list[list[str]]) -> list[int]:
         at
         for at in range(2, len(cells) - 1)
         if lengths[at - 2] == lengths[at - 1] != lengths[at] == lengths[at + 1] > _MOST_PARTS
-        and np.allclose(np.diff(as_floats(cells[at]), 2), 0)
+        and steps_evenly(list(filter(None, cells[at])))
     ]
 
 

@@ -14,7 +14,7 @@ from pandas_uncert.io.masks import leading
 from pandas_uncert.io.tables.blocks.results import are_worked_out, is_result
 from pandas_uncert.io.tables.blocks.sheet import Sheet, is_text
 from pandas_uncert.io.tables.heading import describe_quantities, is_unit_row
-from pandas_uncert.io.tables.vocabulary import is_counter, is_summary, only_count
+from pandas_uncert.io.tables.vocabulary import count_from_one, is_counter, is_summary, only_count
 
 # Names of differences, which end a row early, and of columns that describe another.
 _DEPENDENT = re.compile(r"(?i)[dΔ∆δ]\w?\b|\W*delta|diff|u\(|dof\(")
@@ -33,6 +33,8 @@ def split_columns(sheet: Sheet, first_row: Area, names: int | None) -> list[Area
     upper = sheet.cells(names - 1, columns) if names else [""]
     if all(upper) and (is_unit_row(labels) or describe_quantities(labels, upper)):
         labels = upper
+    if NUMBER in sheet.grid.kinds[columns, names] and count_from_one(labels[:2]):
+        return [first_row]  # the trials of each quantity are numbered anew
     cuts = set(repeats(labels)) or _row_starts_again(sheet.grid.row(names), columns)
     if not cuts:
         kinds = _rows_above_footer(sheet, first_row)

@@ -8,10 +8,17 @@ import numpy as np
 
 from pandas_uncert.io.cells.grid import Area
 from pandas_uncert.io.cells.kinds import EMPTY, MISSING, NUMBER, WORD
-from pandas_uncert.io.masks import leading, run_around
+from pandas_uncert.io.masks import leading, run_around, runs
 from pandas_uncert.io.tables.blocks.sheet import TAKEN, Block, Sheet, is_text
 from pandas_uncert.io.tables.heading import is_setting_apart, is_unit_row
-from pandas_uncert.io.tables.vocabulary import is_failure, is_monotonic, is_preamble, is_total
+from pandas_uncert.io.tables.vocabulary import (
+    count_from_one,
+    is_failure,
+    is_monotonic,
+    is_preamble,
+    is_total,
+    steps_evenly,
+)
 from pandas_uncert.units.symbols import is_unit, trailing_unit
 
 # So many rows show what a column holds: a first cell may be empty or mistyped.
@@ -26,7 +33,9 @@ _SPARSE_ROWS = 200
 def names_above(sheet: Sheet, row: int, column: int) -> int | None:
     """The row with words over this number or its neighbours, across empty rows."""
     columns = run_around(sheet.kinds[:, row] == NUMBER, column)
-    for above in range(row - 1, max(row - _FAR_ROWS, 0) - 1, -1):
+    # A sheet's first row names its columns, however many readings were deleted under it.
+    is_first = row <= _SPARSE_ROWS and not sheet.kinds[:, 1:row].any()
+    for above in range(row - 1, -1 if is_first else max(row - _FAR_ROWS, 0) - 1, -1):
         kinds = sheet.kinds[columns, above]
         cells = sheet.cells(above, columns)
         if (kinds <= MISSING).all() or all(re.fullmatch("[-=_: ]*", cell) for cell in cells):
@@ -53,11 +62,16 @@ def heading_with_numbers(sheet: Sheet, row: int, column: int, names: int | None)
         return None
     if heads.any() and sheet.cells(row, cells)[0].endswith((":", "=")):
         return cells
+    numbers = np.array(sheet.cells(row, cells))[over_numbers].tolist()
+    trials = [sheet.cells(row, cells)[run] for run in runs(over_numbers)]
+    if heads.any() and len(trials) > 1 and all(len(t) > 1 and count_from_one(t) for t in trials):
+        return cells
     if names is not None and (sheet.kinds[cells, names] != EMPTY)[heads | over_numbers].any():
         # One name over "none, 5, 4, 3" says what those numbers are.
         spans = np.count_nonzero(sheet.kinds[cells, names][heads | over_numbers]) == 1
-        numbers = np.array(sheet.cells(row, cells))[over_numbers].tolist()
         return cells if spans and heads.any() and is_monotonic(numbers) else None
+    if heads.any() and steps_evenly(numbers):
+        return cells
     # Two numbers or more over numbers, with two names or more beside them, are two tables.
     return cells if heads.any() and (heads.sum() == 1 or over_numbers.sum() < 2) else None
 
@@ -95,7 +109,9 @@ def columns_around(sheet: Sheet, row: int, column: int, names: int | None) -> sl
         belongs = named | has_numbers | (has_labels & is_left) | between
         belongs &= ~_settings_in(sheet, names, row)
     if sheet.grid.spanned is not None:
-        belongs |= sheet.grid.spanned[:, row]
+        # Without names above, labels that are merged across are as often those of settings.
+        is_label = is_left & (names is None)
+        belongs |= sheet.grid.spanned[:, row] & ~is_label
     return run_around(belongs & (first != TAKEN).all(axis=1), column)
 
 

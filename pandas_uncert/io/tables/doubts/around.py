@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pandas_uncert.core.warning import warn
-from pandas_uncert.io.cells.grid import Area
+from pandas_uncert.io.cells.grid import Area, Grid
 from pandas_uncert.io.cells.kinds import NUMBER, WORD
 from pandas_uncert.io.masks import leading
 from pandas_uncert.io.tables.blocks.results import is_in_scale, is_result
@@ -14,6 +14,7 @@ from pandas_uncert.io.tables.vocabulary import (
     has_unit,
     is_setting,
 )
+from pandas_uncert.io.tables.worked_out import is_idle, row_sums_up
 
 # Names stand at most so many rows above their numbers.
 _NEAR_ROWS = 3
@@ -132,9 +133,14 @@ def _warn_of_rows_below(catalogue: Catalogue, entry: Entry, in_table: np.ndarray
     kinds = catalogue.grid.kinds[below.columns, below.rows]
     is_bare = (kinds == NUMBER).any(axis=0) & (kinds <= NUMBER).all(axis=0)
     height = int(leading(is_bare & ~in_table[below.columns, below.rows].any(axis=0)))
-    if height >= _LONG_FOOTER:
+    if height >= _LONG_FOOTER and not _are_worked_out(catalogue.grid, below):
         warn(
             f"the numbers under {catalogue.key(entry)} were left out as results; if they are "
             f"readings, pass {catalogue.argument(entry.area._replace(stop=data.stop + height))} "
             "to pu.read_table"
         )
+
+
+def _are_worked_out(grid: Grid, below: Area) -> bool:
+    """Whether the formulas of the first row prove that it holds no reading."""
+    return row_sums_up(grid, below.columns, below.top) or is_idle(grid, below.columns, below.top)

@@ -13,6 +13,7 @@ from pandas_uncert.io.tables.catalogue import MOST_LISTED, Catalogue, Entry, lis
 from pandas_uncert.io.tables.doubts.last_rows import warn_of_last_rows, warn_of_second_row
 from pandas_uncert.io.tables.inventory.first_row import is_far, signs_of_heading
 from pandas_uncert.io.tables.inventory.stacked import Gap, series
+from pandas_uncert.io.tables.inventory.turning import Lie, how_it_lies
 from pandas_uncert.io.tables.vocabulary import (
     as_floats,
     is_failure,
@@ -30,6 +31,7 @@ def warn_of_odd_rows(catalogue: Catalogue) -> None:
     for entry in catalogue.tables:
         if entry.block.is_sideways:
             continue
+        _warn_of_rows_as_quantities(catalogue, entry)
         _warn_of_gaps(catalogue, entry)
         _warn_of_captions(catalogue, entry)
         _warn_of_numbers_on_top(catalogue, entry)
@@ -37,6 +39,15 @@ def warn_of_odd_rows(catalogue: Catalogue) -> None:
         warn_of_second_row(catalogue, entry)
         if not warn_of_last_rows(catalogue, entry) and catalogue.grid.is_sheet:
             _warn_of_other_numbers(catalogue, entry)
+
+
+def _warn_of_rows_as_quantities(catalogue: Catalogue, entry: Entry) -> None:
+    area, lie = how_it_lies(catalogue, entry)
+    if lie is not Lie.UPRIGHT:
+        warn(
+            f"{catalogue.key(entry)} was read as it stands, but may have its quantities in rows; "
+            f"if so, pass {catalogue.argument(area)}, transpose=True to pu.read_table"
+        )
 
 
 def _warn_of_other_numbers(catalogue: Catalogue, entry: Entry) -> None:

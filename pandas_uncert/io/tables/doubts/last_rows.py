@@ -14,6 +14,7 @@ from pandas_uncert.io.masks import runs
 from pandas_uncert.io.tables.blocks.results import is_in_scale, mean_among, row_of_means
 from pandas_uncert.io.tables.catalogue import Catalogue, Entry
 from pandas_uncert.io.tables.vocabulary import as_floats, only_count
+from pandas_uncert.io.tables.worked_out import results_among
 
 # So many rows are a series of readings, and no longer a few results.
 _SERIES = 4
@@ -106,15 +107,21 @@ def warn_of_means(grid: Grid, rows: np.ndarray, columns: list[int]) -> None:
     """Under a short column, its mean may stand in a row where the others still have readings."""
     if grid.stored is None or grid.is_turned or not columns:
         return
-    places = [
-        f"{column_letters(int(grid.column_numbers[column]))}{grid.lines[rows[at]]}"
+    means = [
+        (column, int(rows[at]))
         for column in columns
         if (at := mean_among(grid.stored[column, rows])) is not None
     ]
-    if places:
+    others = [cell for cell in results_among(grid, columns, rows) if cell not in means]
+    if means or others:
+        places = [
+            f"{column_letters(int(grid.column_numbers[column]))}{grid.lines[row]}"
+            for column, row in (means + others)[:_RECENT_ROWS]
+        ]
+        what = "is worked out from" if others else "holds the mean of"
         warn(
-            f"{', '.join(places[:_RECENT_ROWS])} holds the mean of the cells above it, and was "
-            "read as one more reading; move it out of the table, or end a range= above it"
+            f"{', '.join(places)} {what} the cells above it, and was read as one more reading; "
+            "move it out of the table, or end a range= above it"
         )
     elif (at := row_of_means(grid.stored[:, rows[:_SEARCHED_ROWS]][columns])) is not None:
         warn(

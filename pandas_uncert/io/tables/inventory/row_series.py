@@ -14,7 +14,7 @@ import numpy as np
 from pandas_uncert.io.cells.grid import Area
 from pandas_uncert.io.cells.kinds import WORD
 from pandas_uncert.io.masks import runs
-from pandas_uncert.io.tables.blocks.sheet import Block, is_text
+from pandas_uncert.io.tables.blocks.sheet import is_text
 from pandas_uncert.io.tables.catalogue import Catalogue, Entry
 from pandas_uncert.io.tables.heading import is_unit_row
 from pandas_uncert.io.tables.vocabulary import (
@@ -95,11 +95,11 @@ def add_row_series(catalogue: Catalogue) -> None:
     tables = []
     for entry in catalogue.tables:
         areas = _joined_series(catalogue, entry) or numbered_series(catalogue, entry)
-        tables += [_sideways(catalogue, area) for area in areas] or [entry]
+        tables += [catalogue.sideways(area) for area in areas] or [entry]
     catalogue.tables = tables
     for rows in labelled_rows(catalogue):
         if rows.are_quantities and not _hangs_on(rows.area, tables):
-            tables.append(_sideways(catalogue, _with_names(catalogue, rows.area)))
+            tables.append(catalogue.sideways(_with_names(catalogue, rows.area)))
     tables.sort(key=lambda entry: (entry.area.top, entry.area.left))
 
 
@@ -195,7 +195,3 @@ def numbered_series(catalogue: Catalogue, table: Entry) -> list[Area]:
         return []
     labels = [catalogue.grid.row(row)[area.left] for row in range(area.top + 1, area.stop)]
     return [area] if len(set(labels)) == len(labels) and all(map(has_unit, labels)) else []
-
-
-def _sideways(catalogue: Catalogue, area: Area) -> Entry:
-    return catalogue.entry(Block(area, None, area.stop, is_sideways=True), area.top)

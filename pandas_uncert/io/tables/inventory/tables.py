@@ -3,11 +3,12 @@
 The catalogue keeps together whatever may belong together, so that `read_table` loses no row of a
 file with one table. Here each table is to stand alone:
 
-1. `stacked`: it is parted where another series starts under a gap, or under its results.
-2. `trimming`: it loses the titles, results and settings that cling to its edges.
-3. Many long parts with the same rows and empty columns between them become one.
-4. A table without names gains the labels of its groups.
-5. `row_series`: short series in rows join the tables.
+1. `turning`: it is turned if its numbers or formulas show that it lies sideways.
+2. `stacked`: it is parted where another series starts under a gap, or under its results.
+3. `trimming`: it loses the titles, results and settings that cling to its edges.
+4. `spaced`: parts side by side whose rows go together become one.
+5. A table without names gains the labels of its groups.
+6. `row_series`: short series in rows join the tables.
 
 `doubts` then says where these rules may have been wrong.
 """
@@ -22,15 +23,15 @@ from pandas_uncert.io.cells.kinds import WORD
 from pandas_uncert.io.tables.blocks.sheet import has_numbers
 from pandas_uncert.io.tables.catalogue import Catalogue, Entry
 from pandas_uncert.io.tables.inventory.row_series import add_row_series
+from pandas_uncert.io.tables.inventory.spaced import joined
 from pandas_uncert.io.tables.inventory.stacked import parted
 from pandas_uncert.io.tables.inventory.trimming import is_footer, trimmed
+from pandas_uncert.io.tables.inventory.turning import turn_tables
 from pandas_uncert.io.tables.vocabulary import as_floats, only_count
 
 # Repeated readings lie within this factor of each other; numbered settings rarely do.
 _REPEATS_WITHIN = 1.5
 _FEWEST_REPEATS = 3
-# So many tables side by side, of so many rows, do not have the same length by chance.
-_SPACED_PARTS, _SPACED_ROWS = 3, 12
 
 
 def inventory(catalogue: Catalogue) -> Catalogue:
@@ -43,8 +44,9 @@ def inventory(catalogue: Catalogue) -> Catalogue:
         + _over_one_row(catalogue, others)
         + [entry for entry in others if _lists_repeats(catalogue, entry)],
     )
+    turn_tables(found)
     found.tables = [trimmed(found, part) for entry in found.tables for part in parted(found, entry)]
-    found.tables = _across_spacers(found)
+    found.tables = joined(found)
     is_free = ~found.in_table()
     found.tables = [_with_keys(found, entry, is_free) for entry in found.tables]
     add_row_series(found)
@@ -68,32 +70,6 @@ def _over_one_row(catalogue: Catalogue, others: list[Entry]) -> list[Entry]:
     single = [entry for entry in single if all(entry.labels) and not entry.is_settings]
     tops = {entry.area.top for entry in single}
     return [entry for entry in single if entry.area.stop in tops and entry in others]
-
-
-def _across_spacers(catalogue: Catalogue) -> list[Entry]:
-    """The tables, with those joined that are one long table with empty columns for spacing."""
-    chains: list[list[Entry]] = []
-    for entry in sorted(catalogue.tables, key=lambda entry: (entry.data.top, entry.area.left)):
-        if chains and _follows(chains[-1], entry):
-            chains[-1].append(entry)
-        else:
-            chains.append([entry])
-    tables = []
-    for chain in chains:
-        first, last = chain[0], chain[-1]
-        is_one = len(chain) >= _SPACED_PARTS and first.rows >= _SPACED_ROWS
-        is_one = is_one or (len(chain) == 2 and first.area.right == last.area.left)
-        tables += [catalogue.part_of(first, first.data.hull(last.data))] if is_one else chain
-    return tables
-
-
-def _follows(chain: list[Entry], entry: Entry) -> bool:
-    """Whether the table has the very rows of the last, at most one column on, and new names."""
-    last = chain[-1]
-    is_next = entry.area.rows == last.area.rows and entry.area.left - last.area.right in (0, 1)
-    if not is_next or None in (entry.names_row, last.names_row):
-        return False
-    return {label for table in chain for label in table.labels}.isdisjoint(entry.labels)
 
 
 def _with_keys(catalogue: Catalogue, entry: Entry, is_free: np.ndarray) -> Entry:

@@ -11,6 +11,7 @@ from pandas_uncert.io.tables.blocks.sheet import LABEL_COLUMNS
 from pandas_uncert.io.tables.catalogue import Catalogue, Entry
 from pandas_uncert.io.tables.inventory.first_row import signs_of_heading
 from pandas_uncert.io.tables.vocabulary import as_floats, is_monotonic, is_summary
+from pandas_uncert.io.tables.worked_out import starts_results
 
 # With fewer rows above it, a last row shows no break of pattern.
 _FEWEST_ROWS = 3
@@ -104,7 +105,11 @@ def is_footer(catalogue: Catalogue, entry: Entry) -> bool:
     """Whether a block without names is the mean, the spread and the like of a table above it."""
     area, grid = entry.area, catalogue.grid
     above = (t.area for t in catalogue.tables if t.area.stop <= area.top)
-    if entry.is_named or entry.rows > 2 * _FEWEST_ROWS or not any(map(area.shares_columns, above)):
+    if entry.is_named or not any(map(area.shares_columns, above)):
+        return False
+    if starts_results(grid, area):
+        return True
+    if entry.rows > 2 * _FEWEST_ROWS:
         return False
     for column in range(max(area.left - LABEL_COLUMNS, 0), area.left + 1):
         are_labels = (grid.kinds[column, area.rows] == WORD).all()

@@ -1,0 +1,175 @@
+"""Find the tables that lie sideways, but lack the labels that would show it at once.
+
+The search for blocks turns only rows that each have a label. Here the numbers and the formulas
+decide: along a quantity they change little or in order, and from one quantity to the next they
+jump. What the search made of such rows, often several pieces, gives way to one table.
+"""
+
+from __future__ import annotations
+
+from enum import Enum, auto
+from itertools import pairwise
+
+import numpy as np
+
+from pandas_uncert.io.cells.grid import Area, Grid
+from pandas_uncert.io.cells.kinds import MISSING, NUMBER, WORD
+from pandas_uncert.io.masks import run_around
+from pandas_uncert.io.tables.blocks.sheet import LABEL_COLUMNS, is_text
+from pandas_uncert.io.tables.blocks.sideways import MOST_QUANTITIES
+from pandas_uncert.io.tables.blocks.splits import repeats
+from pandas_uncert.io.tables.catalogue import Catalogue, Entry
+from pandas_uncert.io.tables.vocabulary import as_floats, has_unit, is_monotonic, steps_evenly
+from pandas_uncert.io.tables.worked_out import copies
+
+# Fewer numbers than this in a row are in order by chance more than once in sixty times.
+_FEWEST_READINGS = 5
+# A row of the table has at least this share of the readings of its longest.
+_SHORTEST_ROW = 1 / 3
+# Numbers jump in one direction if they change so many times more than in the other.
+_JUMP = 3
+# Names stand at most so many rows above their numbers.
+_NEAR_ROWS = 3
+# So many readings show how a row goes.
+_USUAL_READINGS = 200
+
+
+class Lie(Enum):
+    UPRIGHT = auto()
+    IN_DOUBT = auto()
+    SIDEWAYS = auto()
+
+
+def turn_tables(catalogue: Catalogue) -> None:
+    """Replace each table, or the pieces of one, whose numbers show that it lies sideways."""
+    for entry in sorted(catalogue.tables, key=lambda entry: -entry.cells):
+        if entry not in catalogue.tables:
+            continue
+        area, lie = how_it_lies(catalogue, entry)
+        if lie is not Lie.SIDEWAYS:
+            continue
+        pieces = [table for table in catalogue.tables if table.area.overlaps(area)]
+        if _are_pieces(catalogue, pieces, area):
+            catalogue.tables = [table for table in catalogue.tables if table not in pieces]
+            catalogue.tables += map(catalogue.sideways, _series(catalogue.grid, area))
+
+
+def how_it_lies(catalogue: Catalogue, entry: Entry) -> tuple[Area, Lie]:
+    """The rows of numbers that the table is part of, with their labels, and how they lie."""
+    band = _band(catalogue, entry)
+    if band is None or _is_headed(catalogue.grid, band):
+        return entry.area, Lie.UPRIGHT
+    area = band._replace(left=_first_label_column(catalogue.grid, band))
+    # The search has already judged rows that each have a label, by those labels.
+    is_judged = bool(entry.keys) and not entry.is_named and entry.area == area
+    return area, _judge(catalogue.grid, band, area.left < band.left, is_judged)
+
+
+def _band(catalogue: Catalogue, entry: Entry) -> Area | None:
+    """The table's longest run of numbers in a row, with the like rows above and below it."""
+    data = entry.data
+    if entry.block.is_sideways or not 0 < data.stop - data.top <= MOST_QUANTITIES:
+        return None
+    numbers, kinds = catalogue.numbers, catalogue.grid.kinds
+    counts = numbers[data.columns, data.rows].sum(axis=0)
+    seed = data.top + int(counts.argmax())
+    is_reading = numbers[:, seed] | (kinds[:, seed] == MISSING)
+    span = run_around(is_reading, data.left + int(numbers[data.columns, seed].argmax()))
+    if span.stop - span.start < _FEWEST_READINGS:
+        return None
+    top = max(seed - MOST_QUANTITIES - 1, 0)
+    window = slice(top, seed + MOST_QUANTITIES + 1)
+    readings = numbers[span, window].sum(axis=0)
+    words = (is_text(kinds[span, window]) & ~numbers[span, window]).sum(axis=0)
+    is_series = readings >= max(_SHORTEST_ROW * (span.stop - span.start), _FEWEST_READINGS - 1)
+    rows = run_around(is_series & (2 * words < readings), seed - top)
+    if not 1 < rows.stop - rows.start <= MOST_QUANTITIES:
+        return None
+    return Area(top + rows.start, top + rows.stop, span.start, span.stop)
+
+
+def _is_headed(grid: Grid, band: Area) -> bool:
+    """Whether names stand over the columns, or more rows of them a little above."""
+    for row in range(band.top - 1, max(band.top - _NEAR_ROWS, 0) - 1, -1):
+        kinds = grid.kinds[band.columns, row]
+        is_word, is_number = is_text(kinds), kinds == NUMBER
+        # In "gain, 10, rate, 50" each word has its value behind it.
+        settings = (is_word[:-1] & is_number[1:]).sum()
+        if settings > 1 or (settings and not is_word[-1] and is_word.sum() == 1):
+            return False
+        if is_word.sum() > 1 and 3 * is_word.sum() > len(kinds):
+            return True
+    return False
+
+
+def _first_label_column(grid: Grid, band: Area) -> int:
+    """Labels stand in one or two columns, perhaps with an empty one behind them."""
+    left = band.left
+    for column in range(band.left - 1, max(band.left - LABEL_COLUMNS, 0) - 1, -1):
+        kinds = grid.kinds[column, band.rows]
+        if NUMBER in kinds or (WORD not in kinds and left < band.left):
+            break
+        if WORD in kinds:
+            left = column
+    return left
+
+
+def _judge(grid: Grid, band: Area, has_labels: bool, is_judged: bool) -> Lie:
+    copied_down, copied_across = copies(grid, band)
+    if copied_down > copied_across:
+        return Lie.UPRIGHT
+    if copied_across > max(_JUMP * copied_down, _FEWEST_READINGS - 2):
+        return Lie.SIDEWAYS
+    band = band._replace(right=min(band.right, band.left + _USUAL_READINGS))
+    cells = [grid.row(row)[band.columns] for row in range(band.top, band.stop)]
+    values = np.array([[(as_floats([cell]) or [np.nan])[0] for cell in row] for row in cells])
+    along, down = _usual_change(values), _usual_change(values.T)
+    # An empty corner is that of a cross table, whose first row and column are both settings.
+    if is_judged or not cells[0][0] or along > _JUMP * down or np.isnan(along + down):
+        return Lie.UPRIGHT
+    height, width = values.shape
+    first_row = list(filter(None, cells[0]))
+    is_ordered = len(first_row) >= _FEWEST_READINGS and is_monotonic(first_row)
+    is_wide, jumps = width >= 2 * height, down > _JUMP * along
+    if is_monotonic([row[0] for row in cells]) and height >= _FEWEST_READINGS:
+        return Lie.UPRIGHT
+    names_quantity = has_labels and any(map(has_unit, grid.row(band.top)[: band.left][-2:]))
+    if is_ordered and (jumps or names_quantity or (is_wide and steps_evenly(first_row))):
+        return Lie.SIDEWAYS
+    if is_wide and has_labels and (is_ordered or jumps):
+        return Lie.SIDEWAYS
+    return Lie.IN_DOUBT if width > height and (is_ordered or jumps) else Lie.UPRIGHT
+
+
+def _usual_change(values: np.ndarray) -> float:
+    """The median over the rows of the mean of |a − b|/(|a| + |b|), for neighbours a and b."""
+    changes = []
+    for row in values:
+        row = row[np.isfinite(row)]
+        sizes = np.abs(row[:-1]) + np.abs(row[1:])
+        if len(sizes):
+            changes.append(np.mean(np.abs(np.diff(row)) / np.where(sizes, sizes, 1)))
+    return float(np.median(changes)) if changes else np.nan
+
+
+def _are_pieces(catalogue: Catalogue, pieces: list[Entry], area: Area) -> bool:
+    """Whether these tables have most of their numbers in the area, so that they can give way."""
+    is_outside = np.zeros_like(catalogue.numbers)
+    for piece in pieces:
+        is_outside[piece.data.columns, piece.data.rows] = True
+    is_outside[area.columns, area.rows] = False
+    inside = catalogue.numbers[area.columns, area.rows].sum()
+    return bool(2 * catalogue.numbers[is_outside].sum() < inside)
+
+
+def _series(grid: Grid, area: Area) -> list[Area]:
+    """The area, parted where the label of its first row comes again."""
+    starts = [tuple(grid.row(row)[area.columns]) for row in range(area.top, area.stop)]
+    has_labels = WORD in grid.kinds[area.left, area.rows]
+    edges = [0, *repeats([cells[: 1 if has_labels else _FEWEST_READINGS] for cells in starts])]
+    parts = []
+    for start, stop in pairwise([*edges, len(starts)]):
+        part = area._replace(top=area.top + start, stop=area.top + stop)
+        used = np.flatnonzero(grid.kinds[part.columns, part.rows].any(axis=1))
+        parts.append(part._replace(right=part.left + int(used[-1]) + 1))
+    return parts

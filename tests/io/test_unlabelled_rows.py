@@ -1,0 +1,98 @@
+"""Tables that lie sideways without a label on every row, and names that are numbers; simulated."""
+
+import random
+
+import pytest
+from test_series_in_rows import contents, either_kind
+from test_several_tables import as_file, workbook
+from test_table_edges import keys, merged, offered
+
+import pandas_uncert as pu
+
+U = [2, 4, 6, 8, 10, 12]
+I = [410, 790, 1220, 1580, 2030, 2390]
+AGAIN = [405, 802, 1211, 1593, 2018, 2402]
+
+
+def text(*rows):
+    return "\n".join(",".join(map(str, row)) for row in rows)
+
+
+@either_kind
+def test_rows_without_labels_are_turned_if_their_numbers_show_it(kind):
+    rows = text(U, I, AGAIN)
+    assert contents(as_file(rows, kind)) == [{"column_1": U, "column_2": I, "column_3": AGAIN}]
+    with pytest.warns(pu.UncertaintyWarning, match="quantities in rows") as caught:
+        assert pu.read_table(as_file(rows, kind)).shape == (3, 6)
+    turned = pu.read_table(as_file(rows, kind), range=offered(caught)[0], transpose=True)
+    assert turned["column_2"].tolist() == I
+
+
+@either_kind
+def test_a_label_over_repeated_rows_turns_them_all(kind):
+    rows = text(["U (V)", *U], ["I (mA)", *I], ["", *AGAIN])
+    assert contents(as_file(rows, kind)) == [{"U (V)": U, "I (mA)": I, "column_3": AGAIN}]
+
+
+@either_kind
+def test_only_the_first_row_has_a_label(kind):
+    rows = text(["U (V)", *U], ["", *I], ["", *AGAIN])
+    assert contents(as_file(rows, kind)) == [{"U (V)": U, "column_2": I, "column_3": AGAIN}]
+
+
+def test_a_row_of_settings_over_a_sideways_table_names_no_columns():
+    rows = [["R (kΩ)", 430, "f (kHz)", 16, "T (K)", 293], ["U (V)", *U], ["I (mA)", *I]]
+    assert contents(workbook(S=rows)) == [{"U (V)": U, "I (mA)": I}]
+
+
+@either_kind
+def test_rows_that_are_in_no_order_warn_and_stay(kind):
+    rows = text([2.1, 2.3, 2.2, 2.0, 2.4, 2.2], [410, 390, 405, 399, 402, 395])
+    with pytest.warns(pu.UncertaintyWarning, match="may have its quantities in rows"):
+        (table,) = pu.read_tables(as_file(rows, kind)).values()
+    assert table.shape == (2, 6)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_short_wide_tables_with_quantities_in_columns_are_neither_turned_nor_doubted(seed):
+    rng = random.Random(seed)
+    sizes = [10 ** rng.uniform(-1, 3) for _ in range(rng.randint(5, 9))]
+    sizes = sorted(sizes) if seed % 2 else sizes
+    rows = [[round(size * rng.uniform(0.9, 1.1), 3) for size in sizes] for _ in range(3)]
+    (table,) = pu.read_tables(workbook(S=rows)).values()
+    assert table.to_numpy().tolist() == rows
+
+
+@either_kind
+def test_trials_that_are_numbered_between_two_names(kind):
+    rows = "d (cm),1,2,3,best\n0,64.3,62.5,65.9,64.3\n1,31.7,32.9,33.1,32.9\n2,16.3,20.1,20.6,20.1"
+    (table,) = pu.read_tables(as_file(rows, kind)).values()
+    assert list(table) == ["d (cm)", "1", "2", "3", "best"]
+    assert table["2"].tolist() == [62.5, 32.9, 20.1]
+
+
+def test_names_far_above_their_readings():
+    rows = [["t (s)", "U (V)"], *[[]] * 23, [1, 2.5], [2, 3.5], [3, 4.5]]
+    assert contents(workbook(S=rows)) == [{"t (s)": [1, 2, 3], "U (V)": [2.5, 3.5, 4.5]}]
+
+
+def test_a_long_name_keeps_its_neighbour_across_the_columns_that_it_spills_over():
+    rows = [[value, None, None, u] for value, u in zip(I, U, strict=True)]
+    assert keys(workbook(S=[["logarithm of the net count", None, None, "d"], *rows])) == ["A1:D7"]
+    assert keys(workbook(S=[["N", None, None, "d"], *rows])) == ["A1:A7", "D1:D7"]
+
+
+def test_a_merged_name_names_each_of_its_columns():
+    cells = {"A1": "U (V)", "B1:C1": "I (mA)"}
+    for line, row in enumerate(zip(U, I, AGAIN, strict=True), 2):
+        cells |= {f"{letter}{line}": cell for letter, cell in zip("ABC", row, strict=True)}
+    assert contents(merged(cells)) == [{"U (V)": U, "I (mA)": I, "I.1 (mA)": AGAIN}]
+    assert list(pu.read_table(merged(cells))) == ["U (V)", "I (mA)", "column_3"]
+
+
+def test_labels_that_are_merged_across_stay_with_their_rows():
+    cells = {"A1:B1": "sample", "C1": "m", "D1": "V", "A2:B2": "oak", "A3:B3": "cork"}
+    cells |= {"C2": 7.5, "D2": 10.1, "C3": 2.4, "D3": 9.8}
+    assert contents(merged(cells)) == [
+        {"sample": ["oak", "cork"], "m": [7.5, 2.4], "V": [10.1, 9.8]}
+    ]
