@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple, NoReturn
 
 import numpy as np
@@ -12,8 +13,8 @@ from pandas_uncert.io.cells import limits
 from pandas_uncert.io.cells.files import TableFile
 from pandas_uncert.io.cells.grid import Area, Grid
 from pandas_uncert.io.cells.ranges import parse_range, split_sheet
-from pandas_uncert.io.tables.blocks.sheet import has_numbers, number_cells
-from pandas_uncert.io.tables.catalogue import Catalogue
+from pandas_uncert.io.tables.blocks.sheet import Block, has_numbers, number_cells
+from pandas_uncert.io.tables.catalogue import Catalogue, Entry
 from pandas_uncert.io.tables.choice import SeveralTables
 from pandas_uncert.io.tables.doubts.around import warn_of_neighbours
 from pandas_uncert.io.tables.doubts.inside import warn_of_odd_rows
@@ -30,6 +31,8 @@ class Selection(NamedTuple):
     transpose: bool | None = None
     header: int | bool | None = None
     decimal: str | None = None
+    # The table whose key `range` is, where that is already known.
+    table: Entry | None = None
 
 
 def select(file: TableFile, selection: Selection) -> tuple[str | None, Extract]:
@@ -44,11 +47,8 @@ def select(file: TableFile, selection: Selection) -> tuple[str | None, Extract]:
     if selection.transpose:
         grid = _turned(grid if whole else _only_table(grid, sheet))
     catalogue = Catalogue(grid, sheet)
-    # Without the cells around it, a jumbled table may look like several. It is read all the same
-    # if its range was offered.
-    are_several = whole and len(catalogue.tables) > 1
-    if are_several and (_share_names(catalogue) or _is_key(file, sheet, str(selection.range))):
-        del catalogue.tables[1:]
+    if whole and len(catalogue.entries) > 1:
+        catalogue = _as_one_table(catalogue, selection.table or _offered(file, sheet, selection))
     table = extract(
         catalogue,
         file.sep,
@@ -68,9 +68,28 @@ def _share_names(catalogue: Catalogue) -> bool:
     )
 
 
-def _is_key(file: TableFile, sheet: str | None, cells: str) -> bool:
+def _offered(file: TableFile, sheet: str | None, selection: Selection) -> Entry | None:
+    """The table of the sheet whose key is the selected range, if there is one."""
     whole_sheet = inventory(Catalogue(file.grid(sheet), sheet))
-    return cells in map(whole_sheet.key, whole_sheet.tables)
+    cells = parse_range(split_sheet(str(selection.range))[1])
+    return next((e for e in whole_sheet.tables if whole_sheet.grid.range_of(e.area) == cells), None)
+
+
+def _as_one_table(catalogue: Catalogue, offered: Entry | None) -> Catalogue:
+    """The blocks of a range as one, if they share their names or the range is that of a table.
+
+    Such a table may have been put together from several blocks, and must not fall apart again.
+    """
+    tall = [entry.data for entry in catalogue.entries if entry.rows > 1]
+    are_side_by_side = any(a.shares_rows(b) for a, b in pairwise(tall))
+    if offered and are_side_by_side and not (offered.block.is_sideways or catalogue.grid.is_turned):
+        top, block = offered.area.top, offered.block
+        data = Area(max(block.area.top - top, 0), len(catalogue.grid), 0, offered.width)
+        names = block.names - top if block.names is not None and block.names >= top else None
+        return Catalogue(catalogue.grid, catalogue.sheet, [Block(data, names, data.stop)])
+    if len(catalogue.tables) > 1 and (offered or _share_names(catalogue)):
+        del catalogue.tables[1:]
+    return catalogue
 
 
 def catalogues(file: TableFile, sheet: str | int | None) -> list[Catalogue]:
@@ -96,7 +115,7 @@ def every_table(
         for entry in catalogue.tables:
             key = catalogue.key(entry)
             turn = entry.block.is_sideways if transpose is None else transpose
-            yield key, Selection(range=key, transpose=turn)
+            yield key, Selection(range=key, transpose=turn, table=entry)
 
 
 def _refuse_far_cell(grid: Grid) -> None:

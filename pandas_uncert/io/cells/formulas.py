@@ -101,7 +101,8 @@ def _parse(written: Written, place: Place) -> Formula:
 
 def in_xlsx(xml: bytes) -> dict[Place, Written]:
     """Of the copies of a shared formula, only the first has the text."""
-    found, shared = {}, {}
+    found: dict[Place, Written] = {}
+    shared: dict[bytes, Written] = {}
     for letters, line, attributes, text in _XLSX_FORMULA.findall(xml):
         place = int(line), column_number(letters.decode())
         written = Written(text.decode(errors="replace"), place)

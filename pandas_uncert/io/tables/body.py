@@ -14,6 +14,7 @@ from pandas_uncert.io.cells.kinds import EMPTY, MISSING, NUMBER, NUMBERISH, WORD
 from pandas_uncert.io.tables.blocks.depth import MAX_ODD_ROWS
 from pandas_uncert.io.tables.layout import Table
 from pandas_uncert.io.tables.vocabulary import is_note, is_setting, is_statistic, is_total
+from pandas_uncert.io.tables.worked_out import row_sums_up
 
 # So many rows show what the cells of a column usually look like.
 _USUAL_ROWS = 20
@@ -106,7 +107,10 @@ def _end_of_data(grid: Grid, table: Table, rows: np.ndarray, keep_totals: bool) 
         lead = int(np.argmax(kinds != EMPTY))
         words = kinds[table.numeric] == WORD
         label = cells[lead] if kinds[lead] == WORD else ""
-        total = is_total(label) and NUMBER in kinds
+        # Without names above them, the rows may be quantities, each worked out from the others.
+        is_proved = bool(label) and table.header is not None
+        is_proved = is_proved and row_sums_up(grid, slice(0, len(kinds)), int(row))
+        total = (is_total(label) or is_proved) and NUMBER in kinds
         if total or (is_statistic(label) and NUMBER in kinds):
             closing = total and not keep_totals and at > 1
             closing = closing and not _lists_statistics(grid, rows[:at], lead)

@@ -65,13 +65,15 @@ class Entry:
 class Catalogue:
     """Every block of a grid as an entry, and those of them that are tables, in reading order."""
 
-    def __init__(self, grid: Grid, sheet: str | None = None) -> None:
+    def __init__(
+        self, grid: Grid, sheet: str | None = None, blocks: list[Block] | None = None
+    ) -> None:
         self.grid, self.sheet = grid, sheet
         self.numbers = number_cells(grid)
         self.entries: list[Entry] = []
         # For each column, the row under the last block so far: no heading reaches above it.
         ceilings = np.zeros(len(grid.columns), np.intp)
-        for block in find_blocks(grid, self.numbers):
+        for block in blocks or find_blocks(grid, self.numbers):
             area = block.area
             ceiling = min(int(ceilings[area.columns].max()), area.top)
             self.entries.append(entry := self.entry(block, ceiling))

@@ -29,7 +29,7 @@ _TOTAL = (
     "(?:grand )?totale?s?|sum(?:me|a)?|somm[ea]|gesamt|mean|average|avg|moyenne|mittel(?:wert)?"
     "|durchschnitt|media|promedio|média|médi[oa]|średnia|průměr|gemiddelde|medel"
     "|(?:mean|average) values?|valeur moyenne|valore? m[eé]dio|mittelwerte|wartość średnia"
-    "|среднее(?: значение)?|сред|ср|сумма|итого|平均值?|合计|合計"
+    "|среднее(?: значение)?|сред|ср|сумма|итого|平均值?|均值|合计|合計"
 )
 # Labels of a row that gives their spread.
 _SPREAD = (

@@ -28,7 +28,7 @@ from pandas_uncert.io.tables.vocabulary import (
     is_total,
     only_count,
 )
-from pandas_uncert.io.tables.worked_out import is_idle, starts_results
+from pandas_uncert.io.tables.worked_out import is_idle, row_sums_up, starts_results
 
 # Each interruption costs a Python step. A table that has had so many takes the rest as they come.
 MAX_ODD_ROWS = 300
@@ -367,7 +367,13 @@ class _Growth:
             if starts_results(self.sheet.grid, self.window._replace(top=top + row, stop=top + end)):
                 return row
         for row in range(max(end - _SUMMARY_ROWS, 2), end):
-            if not self.is_plain[row] or is_text(self.kinds[:, row]).any():
+            has_text = is_text(self.kinds[:, row])
+            # Where every row has a label, `body` tells a last one that sums up.
+            is_keyed = (has_text & is_text(self.kinds[:, row - 1])).any()
+            is_proved = not is_keyed and row_sums_up(
+                self.sheet.grid, self.window.columns, top + row
+            )
+            if not self.is_plain[row] or (has_text.any() and not is_proved):
                 continue
             has_lead = self.kinds[self.lead] != EMPTY
             set_apart = not self.is_filled[row - 1] or (has_lead[row - 1] and not has_lead[row])

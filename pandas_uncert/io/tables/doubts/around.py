@@ -12,7 +12,9 @@ from pandas_uncert.io.tables.blocks.results import is_in_scale, is_result
 from pandas_uncert.io.tables.catalogue import Catalogue, Entry, listed
 from pandas_uncert.io.tables.vocabulary import (
     has_unit,
+    is_monotonic,
     is_setting,
+    steps_evenly,
 )
 from pandas_uncert.io.tables.worked_out import is_idle, row_sums_up
 
@@ -29,6 +31,8 @@ _LONG_FOOTER = 4
 def warn_of_neighbours(catalogue: Catalogue) -> None:
     in_table = catalogue.in_table()
     _warn_of_touching(catalogue)
+    _warn_of_lone_columns(catalogue)
+    _warn_of_unfinished_rows(catalogue)
     _warn_of_more_rows(catalogue)
     for entry in catalogue.tables:
         if not entry.block.is_sideways:
@@ -65,6 +69,40 @@ def _warn_of_touching(catalogue: Catalogue) -> None:
             f"tables that touch were read as two, though one has no names: {listed(offers)}. "
             "If they are one, give pu.read_table the range= of its readings"
         )
+
+
+def _warn_of_lone_columns(catalogue: Catalogue) -> None:
+    """A single column with a name that touches a table may be its own, with an odd first row."""
+    named = [entry for entry in catalogue.tables if entry.names_row is not None]
+    ending_at = {entry.area.right: entry for entry in named}
+    for right in named:
+        left = ending_at.get(right.area.left)
+        if left is None or left.names_row == right.names_row:
+            continue
+        if min(left.width, right.width) == 1 and _rows_shared(left.data, right.data) > _NEAR_ROWS:
+            warn(
+                f"{catalogue.key(left)} and {catalogue.grid.range_of(right.area)} touch, and were "
+                "read as two since their names are in different rows; if they are one, give "
+                "pu.read_table the range= of its readings"
+            )
+
+
+def _warn_of_unfinished_rows(catalogue: Catalogue) -> None:
+    """Shorter columns with no settings of their own may be readings for those on their left."""
+    grid = catalogue.grid
+    named = [entry for entry in catalogue.tables if entry.names_row is not None]
+    starting_at = {(entry.data.top, entry.area.left): entry for entry in named}
+    for left in named:
+        right = starting_at.get((left.data.top, left.area.right))
+        if right is None or right.rows >= left.rows or set(left.labels) & set(right.labels):
+            continue
+        is_planned = any(steps_evenly(grid.column(left.data, at)) for at in range(left.width))
+        if is_planned and not is_monotonic(grid.column(right.data, 0)):
+            warn(
+                f"{catalogue.key(left)} and {grid.range_of(right.area)} touch, and were read as "
+                "two for their lengths; if only the last readings are missing, pass "
+                f"{catalogue.argument(left.area.hull(right.area))} to pu.read_table"
+            )
 
 
 def _rows_shared(a: Area, b: Area) -> int:

@@ -24,6 +24,8 @@ from pandas_uncert.io.tables.vocabulary import (
 _NEAR_ROWS = 50
 # Three columns or more that all change by this factor from one row to the next hold other things.
 _JUMP, _JUMPING_COLUMNS = 30, 3
+# So many numbers in a row are not in order by chance.
+_LONG_ROW = 8
 
 
 def warn_of_odd_rows(catalogue: Catalogue) -> None:
@@ -43,16 +45,24 @@ def warn_of_odd_rows(catalogue: Catalogue) -> None:
 
 def _warn_of_rows_as_quantities(catalogue: Catalogue, entry: Entry) -> None:
     area, lie = how_it_lies(catalogue, entry)
-    if lie is not Lie.UPRIGHT:
+    if lie is not Lie.UPRIGHT or _runs_across(catalogue.grid, entry):
         warn(
             f"{catalogue.key(entry)} was read as it stands, but may have its quantities in rows; "
             f"if so, pass {catalogue.argument(area)}, transpose=True to pu.read_table"
         )
 
 
+def _runs_across(grid: Grid, entry: Entry) -> bool:
+    """Whether a flat table without names has a long first row in order, but for its first cell."""
+    first_row = grid.row(entry.data.top)[entry.data.columns][1:]
+    is_flat = entry.width >= max(_LONG_ROW, 2 * entry.rows)
+    return is_flat and not entry.is_named and not entry.keys and is_monotonic(first_row)
+
+
 def _warn_of_other_numbers(catalogue: Catalogue, entry: Entry) -> None:
     grid, data = catalogue.grid, entry.data
     row = _jump(grid, data) or _first_without_key(grid, data) or _odd_last_number(grid, data)
+    row = row or _lone_tail(grid, entry)
     if row:
         parts = entry.area._replace(stop=row), data._replace(top=row)
         warn(
@@ -94,6 +104,18 @@ def _odd_last_number(grid: Grid, data: Area) -> int | None:
     cells = grid.column(data._replace(top=data.stop - len(filled)), 0)
     last, above = as_floats(cells[-1:]), as_floats(cells[:-1])
     return data.stop - 1 if last and above and is_far(last[0], np.array(above)) else None
+
+
+def _lone_tail(grid: Grid, entry: Entry) -> int | None:
+    """The first of the last rows that fill one column alone, after a gap, in a wider table."""
+    data = entry.data
+    filled = np.count_nonzero(grid.kinds[data.columns, data.rows], axis=0)
+    count = int(leading(np.flip(filled <= 1)))
+    if not 1 < count < len(filled) or entry.numeric < _JUMPING_COLUMNS or filled.all():
+        return None
+    # One full row may stand between the gap and the column.
+    gap = int(filled.argmin())
+    return data.top + gap if gap >= len(filled) - count - 2 else None
 
 
 def _warn_of_gaps(catalogue: Catalogue, entry: Entry) -> None:

@@ -8,9 +8,9 @@ import numpy as np
 
 from pandas_uncert.core.warning import warn
 from pandas_uncert.io.cells.grid import Area, Grid
-from pandas_uncert.io.cells.kinds import NUMBER, WORD
+from pandas_uncert.io.cells.kinds import EMPTY, NUMBER, WORD
 from pandas_uncert.io.cells.ranges import column_letters
-from pandas_uncert.io.masks import runs
+from pandas_uncert.io.masks import leading, runs
 from pandas_uncert.io.tables.blocks.results import is_in_scale, mean_among, row_of_means
 from pandas_uncert.io.tables.catalogue import Catalogue, Entry
 from pandas_uncert.io.tables.vocabulary import as_floats, only_count
@@ -45,10 +45,15 @@ def warn_of_last_rows(catalogue: Catalogue, entry: Entry) -> bool:
         is_short = tail.stop - tail.start <= most < above.stop
         doubtful = is_narrower or (is_short and not _is_reading(grid, entry.data, above, tail))
     else:
-        above, tail = slice(0, len(filled) - 1), slice(len(filled) - 1, len(filled))
-        lacks_first = kinds[0, above].all() and not kinds[0, -1]
+        count = max(int(leading(kinds[0] != EMPTY)), 1)
+        above, tail = slice(0, count), slice(count, len(filled))
+        lacks_first = (
+            0 < len(filled) - count <= min(count, _SERIES - 1) and not kinds[0, tail].any()
+        )
         are_replicates = entry.is_named and entry.width > 1 and only_count(entry.labels)
-        doubtful = lacks_first and 2 * filled[-1] <= filled[above].min() and not are_replicates
+        doubtful = (
+            lacks_first and 2 * filled[tail].max() <= filled[above].min() and not are_replicates
+        )
     top = entry.data.top
     if not doubtful or WORD in kinds[1:, tail] or _goes_on(catalogue, entry, top + tail.start):
         return False

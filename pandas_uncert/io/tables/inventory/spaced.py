@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from pandas_uncert.io.cells.grid import Area
 from pandas_uncert.io.tables.catalogue import Catalogue, Entry
+from pandas_uncert.io.tables.inventory.derived import WIDEST_SPACE
 from pandas_uncert.io.tables.vocabulary import steps_evenly
-from pandas_uncert.io.tables.worked_out import are_formulas, reads_row_by_row
+from pandas_uncert.io.tables.worked_out import are_formulas
 
 # So many tables side by side, of so many rows, do not have the same length by chance.
 _SPACED_PARTS, _SPACED_ROWS = 3, 12
-# Across more empty columns than this, even what is worked out from a table is one of its own.
-_WIDEST_SPACE = 2
 # A column of the default width shows about so many characters.
 _COLUMN_CHARACTERS = 9
 
@@ -60,14 +59,12 @@ def _follows(chain: list[Entry], entry: Entry) -> bool:
 
 def _belongs_to(catalogue: Catalogue, left: Entry, right: Entry) -> bool:
     """Whether two tables that start in the same row show that their rows go together."""
-    grid, ours, theirs = catalogue.grid, left.data, right.data
+    ours, theirs = left.data, right.data
     space = theirs.left - ours.right
     if left.block.is_sideways or right.block.is_sideways or ours.top != theirs.top:
         return False
-    if not 0 <= space <= _WIDEST_SPACE or not _can_be_one(catalogue, left, right):
+    if not 0 <= space <= WIDEST_SPACE or not _can_be_one(catalogue, left, right):
         return False
-    if reads_row_by_row(grid, theirs, ours) or reads_row_by_row(grid, ours, theirs):
-        return True
     if not space:
         return _were_prepared(catalogue, ours, theirs.stop)
     # People leave columns empty so that a long name shows in full.

@@ -119,7 +119,8 @@ def _judge(grid: Grid, above: Area, below: Area, is_named: bool) -> Gap:
         (grid.column(last, at), grid.column(first, at)) for at in range(above.right - above.left)
     ]
     if any(is_monotonic(upper + lower) or _is_key(upper, lower) for upper, lower in columns):
-        return Gap.PAUSE
+        # A few numbers go on in order by chance, and without names nothing else joins them.
+        return Gap.DOUBT if height >= _WIDE_GAP and grid.is_sheet and not is_named else Gap.PAUSE
     starts_again = any(is_monotonic(upper) and is_monotonic(lower) for upper, lower in columns)
     if len(columns) == 1 and has_title and height == 1:
         return Gap.PAUSE  # a remark in place of a reading

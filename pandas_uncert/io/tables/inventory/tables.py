@@ -7,8 +7,9 @@ file with one table. Here each table is to stand alone:
 2. `stacked`: it is parted where another series starts under a gap, or under its results.
 3. `trimming`: it loses the titles, results and settings that cling to its edges.
 4. `spaced`: parts side by side whose rows go together become one.
-5. A table without names gains the labels of its groups.
-6. `row_series`: short series in rows join the tables.
+5. `derived`: it gains the columns that its formulas work out beside it.
+6. A table without names gains the labels of its groups.
+7. `row_series`: short series in rows join the tables.
 
 `doubts` then says where these rules may have been wrong.
 """
@@ -22,6 +23,7 @@ import numpy as np
 from pandas_uncert.io.cells.kinds import WORD
 from pandas_uncert.io.tables.blocks.sheet import has_numbers
 from pandas_uncert.io.tables.catalogue import Catalogue, Entry
+from pandas_uncert.io.tables.inventory.derived import with_derived_columns
 from pandas_uncert.io.tables.inventory.row_series import add_row_series
 from pandas_uncert.io.tables.inventory.spaced import joined
 from pandas_uncert.io.tables.inventory.stacked import parted
@@ -47,6 +49,7 @@ def inventory(catalogue: Catalogue) -> Catalogue:
     turn_tables(found)
     found.tables = [trimmed(found, part) for entry in found.tables for part in parted(found, entry)]
     found.tables = joined(found)
+    found.tables = with_derived_columns(found)
     is_free = ~found.in_table()
     found.tables = [_with_keys(found, entry, is_free) for entry in found.tables]
     add_row_series(found)

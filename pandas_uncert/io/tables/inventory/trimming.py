@@ -85,6 +85,7 @@ def _ends_in_a_lone_number(catalogue: Catalogue, area: Area) -> bool:
     """Whether the last row has one number, which is a result or the title of the next table."""
     kinds = catalogue.grid.kinds[area.columns, area.rows]
     filled = np.count_nonzero(kinds, axis=0)
+    filled = filled[filled > 0]
     if filled[-1] != 1 or NUMBER not in kinds[:, -1] or filled[:-1].min() < 2:
         return False
     if kinds[0, -1]:

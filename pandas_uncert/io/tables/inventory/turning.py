@@ -60,8 +60,10 @@ def how_it_lies(catalogue: Catalogue, entry: Entry) -> tuple[Area, Lie]:
     if band is None or _is_headed(catalogue.grid, band):
         return entry.area, Lie.UPRIGHT
     area = band._replace(left=_first_label_column(catalogue.grid, band))
-    # The search has already judged rows that each have a label, by those labels.
+    # The search has already judged rows that each have a label of their own, by those labels.
+    labels = catalogue.grid.column(band._replace(left=max(band.left - 1, 0)), 0)
     is_judged = bool(entry.keys) and not entry.is_named and entry.area == area
+    is_judged = is_judged and len(set(labels)) == len(labels)
     return area, _judge(catalogue.grid, band, area.left < band.left, is_judged)
 
 
@@ -138,7 +140,8 @@ def _judge(grid: Grid, band: Area, has_labels: bool, is_judged: bool) -> Lie:
         return Lie.SIDEWAYS
     if is_wide and has_labels and (is_ordered or jumps):
         return Lie.SIDEWAYS
-    return Lie.IN_DOUBT if width > height and (is_ordered or jumps) else Lie.UPRIGHT
+    is_doubtful = (width > height and (is_ordered or jumps)) or down > _JUMP**2 * along
+    return Lie.IN_DOUBT if is_doubtful else Lie.UPRIGHT
 
 
 def _usual_change(values: np.ndarray) -> float:
@@ -164,9 +167,11 @@ def _are_pieces(catalogue: Catalogue, pieces: list[Entry], area: Area) -> bool:
 
 def _series(grid: Grid, area: Area) -> list[Area]:
     """The area, parted where the label of its first row comes again."""
-    starts = [tuple(grid.row(row)[area.columns]) for row in range(area.top, area.stop)]
-    has_labels = WORD in grid.kinds[area.left, area.rows]
-    edges = [0, *repeats([cells[: 1 if has_labels else _FEWEST_READINGS] for cells in starts])]
+    labelled = np.flatnonzero(grid.kinds[area.columns, area.top][:LABEL_COLUMNS] == WORD)
+    # Without labels, the same first settings mark the start of a series.
+    key = slice(labelled[-1], labelled[-1] + 1) if len(labelled) else slice(_FEWEST_READINGS)
+    starts = [tuple(grid.row(row)[area.columns][key]) for row in range(area.top, area.stop)]
+    edges = [0, *repeats(starts)]
     parts = []
     for start, stop in pairwise([*edges, len(starts)]):
         part = area._replace(top=area.top + start, stop=area.top + stop)
