@@ -13,7 +13,7 @@ from pandas_uncert.io.tables.catalogue import MOST_LISTED, Catalogue, Entry, lis
 from pandas_uncert.io.tables.doubts.last_rows import warn_of_last_rows, warn_of_second_row
 from pandas_uncert.io.tables.inventory.first_row import is_far, signs_of_heading
 from pandas_uncert.io.tables.inventory.stacked import Gap, series
-from pandas_uncert.io.tables.inventory.turning import Lie, how_it_lies
+from pandas_uncert.io.tables.inventory.turning import Lie, how_it_lies, runs_across
 from pandas_uncert.io.tables.vocabulary import (
     as_floats,
     is_failure,
@@ -24,8 +24,6 @@ from pandas_uncert.io.tables.vocabulary import (
 _NEAR_ROWS = 50
 # Three columns or more that all change by this factor from one row to the next hold other things.
 _JUMP, _JUMPING_COLUMNS = 30, 3
-# So many numbers in a row are not in order by chance.
-_LONG_ROW = 8
 
 
 def warn_of_odd_rows(catalogue: Catalogue) -> None:
@@ -45,18 +43,11 @@ def warn_of_odd_rows(catalogue: Catalogue) -> None:
 
 def _warn_of_rows_as_quantities(catalogue: Catalogue, entry: Entry) -> None:
     area, lie = how_it_lies(catalogue, entry)
-    if lie is not Lie.UPRIGHT or _runs_across(catalogue.grid, entry):
+    if lie is not Lie.UPRIGHT or runs_across(catalogue.grid, entry):
         warn(
             f"{catalogue.key(entry)} was read as it stands, but may have its quantities in rows; "
             f"if so, pass {catalogue.argument(area)}, transpose=True to pu.read_table"
         )
-
-
-def _runs_across(grid: Grid, entry: Entry) -> bool:
-    """Whether a flat table without names has a long first row in order, but for its first cell."""
-    first_row = grid.row(entry.data.top)[entry.data.columns][1:]
-    is_flat = entry.width >= max(_LONG_ROW, 2 * entry.rows)
-    return is_flat and not entry.is_named and not entry.keys and is_monotonic(first_row)
 
 
 def _warn_of_other_numbers(catalogue: Catalogue, entry: Entry) -> None:

@@ -24,6 +24,8 @@ from pandas_uncert.io.tables.worked_out import copies
 
 # Fewer numbers than this in a row are in order by chance more than once in sixty times.
 _FEWEST_READINGS = 5
+# So many are in order by chance too rarely to matter.
+_LONG_ROW = 8
 # A row of the table has at least this share of the readings of its longest.
 _SHORTEST_ROW = 1 / 3
 # Numbers jump in one direction if they change so many times more than in the other.
@@ -65,6 +67,15 @@ def how_it_lies(catalogue: Catalogue, entry: Entry) -> tuple[Area, Lie]:
     is_judged = bool(entry.keys) and not entry.is_named and entry.area == area
     is_judged = is_judged and len(set(labels)) == len(labels)
     return area, _judge(catalogue.grid, band, area.left < band.left, is_judged)
+
+
+def runs_across(grid: Grid, entry: Entry) -> bool:
+    """Whether a flat table without names has a long first row in order, but for its first cell."""
+    data = entry.data
+    if entry.is_named or entry.keys or entry.width < max(_LONG_ROW, 2 * entry.rows):
+        return False
+    along, down = _changes(grid, data)
+    return along <= _JUMP * down and is_monotonic(grid.row(data.top)[data.columns][1:])
 
 
 def _band(catalogue: Catalogue, entry: Entry) -> Area | None:
@@ -122,14 +133,12 @@ def _judge(grid: Grid, band: Area, has_labels: bool, is_judged: bool) -> Lie:
         return Lie.UPRIGHT
     if copied_across > max(_JUMP * copied_down, _FEWEST_READINGS - 2):
         return Lie.SIDEWAYS
-    band = band._replace(right=min(band.right, band.left + _USUAL_READINGS))
     cells = [grid.row(row)[band.columns] for row in range(band.top, band.stop)]
-    values = np.array([[(as_floats([cell]) or [np.nan])[0] for cell in row] for row in cells])
-    along, down = _usual_change(values), _usual_change(values.T)
+    along, down = _changes(grid, band)
     # An empty corner is that of a cross table, whose first row and column are both settings.
     if is_judged or not cells[0][0] or along > _JUMP * down or np.isnan(along + down):
         return Lie.UPRIGHT
-    height, width = values.shape
+    height, width = len(cells), len(cells[0])
     first_row = list(filter(None, cells[0]))
     is_ordered = len(first_row) >= _FEWEST_READINGS and is_monotonic(first_row)
     is_wide, jumps = width >= 2 * height, down > _JUMP * along
@@ -142,6 +151,13 @@ def _judge(grid: Grid, band: Area, has_labels: bool, is_judged: bool) -> Lie:
         return Lie.SIDEWAYS
     is_doubtful = (width > height and (is_ordered or jumps)) or down > _JUMP**2 * along
     return Lie.IN_DOUBT if is_doubtful else Lie.UPRIGHT
+
+
+def _changes(grid: Grid, area: Area) -> tuple[float, float]:
+    """How much the numbers change from one to the next along the rows, and down the columns."""
+    cells = [grid.row(row)[area.columns][:_USUAL_READINGS] for row in range(area.top, area.stop)]
+    values = np.array([[(as_floats([cell]) or [np.nan])[0] for cell in row] for row in cells])
+    return _usual_change(values), _usual_change(values.T)
 
 
 def _usual_change(values: np.ndarray) -> float:
