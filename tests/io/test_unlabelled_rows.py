@@ -64,6 +64,37 @@ def test_short_wide_tables_with_quantities_in_columns_are_neither_turned_nor_dou
 
 
 @either_kind
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "Sample,1,2,3,4,5\nSteel,7.8,7.9,7.7,7.8,7.9\nOak,0.71,0.72,0.7,0.73,0.71\n"
+        "Glass,2.5,2.6,2.5,2.4,2.5",
+        ",1,2,3,4,5,6\nA,1.6,1.5,1.6,1.7,1.6,1.5\nB,0.4,0.41,0.39,0.4,0.42,0.4\n"
+        "C,0.1,0.11,0.09,0.1,0.12,0.1",
+        "100,22.71,22.44,22.43,22.36\n98,60.13,58.82,59.85,59.71\n96,95.38,100.2,96.31,96.6",
+        "1.21,1.22,1.19,1.2,1.23\n2.41,2.38,2.4,2.43,2.39\n3.62,3.6,3.58,3.61,3.63",
+    ],
+    ids=["samples", "wells", "a setting and its repeats", "repeats alone"],
+)
+def test_repeated_readings_side_by_side_stay_upright_in_silence(kind, rows):
+    (table,) = pu.read_tables(as_file(rows, kind)).values()
+    assert len(table) == len(pu.read_table(as_file(rows, kind))) == 3
+
+
+def test_a_column_that_is_a_few_readings_longer_is_no_footer():
+    rows = [["Control", "Dose"], *([20.1 + n % 3, 19.2 + n % 2] for n in range(6))]
+    assert len(pu.read_table(workbook(S=[*rows, [None, 19.53], [None, 20]]))) == 8
+
+
+def test_a_last_setting_without_its_readings_warns():
+    rows = [["foil", "d", "t", "N"], ["Ag", 60, 809, 4180], ["Ag", 120, 652, 2413]]
+    rows += [["Ag", 180, 877, 2485], ["Ag", 240]]
+    with pytest.warns(pu.UncertaintyWarning, match="last reading is missing") as caught:
+        pu.read_tables(workbook(S=rows))
+    assert pu.read_table(workbook(S=rows), range=offered(caught)[0]).shape == (4, 4)
+
+
+@either_kind
 def test_trials_that_are_numbered_between_two_names(kind):
     rows = "d (cm),1,2,3,best\n0,64.3,62.5,65.9,64.3\n1,31.7,32.9,33.1,32.9\n2,16.3,20.1,20.6,20.1"
     (table,) = pu.read_tables(as_file(rows, kind)).values()

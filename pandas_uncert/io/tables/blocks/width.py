@@ -35,6 +35,7 @@ def names_above(sheet: Sheet, row: int, column: int) -> int | None:
     columns = run_around(sheet.kinds[:, row] == NUMBER, column)
     # A sheet's first row names its columns, however many readings were deleted under it.
     is_first = row <= _SPARSE_ROWS and not sheet.kinds[:, 1:row].any()
+    is_first = is_first and np.array_equal(sheet.kinds[:, 0] > 0, sheet.kinds[:, row] > 0)
     for above in range(row - 1, -1 if is_first else max(row - _FAR_ROWS, 0) - 1, -1):
         kinds = sheet.kinds[columns, above]
         cells = sheet.cells(above, columns)

@@ -88,19 +88,19 @@ def _warn_of_lone_columns(catalogue: Catalogue) -> None:
 
 
 def _warn_of_unfinished_rows(catalogue: Catalogue) -> None:
-    """Shorter columns with no settings of their own may be readings for those on their left."""
+    """Columns one row shorter, with no settings of their own, may be readings for those before."""
     grid = catalogue.grid
     named = [entry for entry in catalogue.tables if entry.names_row is not None]
     starting_at = {(entry.data.top, entry.area.left): entry for entry in named}
     for left in named:
         right = starting_at.get((left.data.top, left.area.right))
-        if right is None or right.rows >= left.rows or set(left.labels) & set(right.labels):
+        if right is None or right.rows != left.rows - 1 or set(left.labels) & set(right.labels):
             continue
         is_planned = any(steps_evenly(grid.column(left.data, at)) for at in range(left.width))
         if is_planned and not is_monotonic(grid.column(right.data, 0)):
             warn(
                 f"{catalogue.key(left)} and {grid.range_of(right.area)} touch, and were read as "
-                "two for their lengths; if only the last readings are missing, pass "
+                "two for their lengths; if only the last reading is missing, pass "
                 f"{catalogue.argument(left.area.hull(right.area))} to pu.read_table"
             )
 

@@ -54,6 +54,9 @@ def warn_of_last_rows(catalogue: Catalogue, entry: Entry) -> bool:
         doubtful = (
             lacks_first and 2 * filled[tail].max() <= filled[above].min() and not are_replicates
         )
+        if doubtful and len(filled) - count > 1:  # a column may well be a few readings longer
+            first, rest = entry.data._replace(stop=entry.data.top + count), entry.data.top + count
+            doubtful = not is_in_scale(grid, entry.data._replace(top=rest), first)
     top = entry.data.top
     if not doubtful or WORD in kinds[1:, tail] or _goes_on(catalogue, entry, top + tail.start):
         return False

@@ -13,7 +13,12 @@ from pandas_uncert.io.masks import runs
 from pandas_uncert.io.tables.blocks.results import holds_mean
 from pandas_uncert.io.tables.blocks.sheet import SHORTEST_SERIES
 from pandas_uncert.io.tables.catalogue import Catalogue, Entry
-from pandas_uncert.io.tables.vocabulary import is_failure, is_monotonic, is_total_or_spread
+from pandas_uncert.io.tables.vocabulary import (
+    is_failure,
+    is_monotonic,
+    is_total_or_spread,
+    steps_evenly,
+)
 
 # So many rows on either side of a gap show whether the readings go on across it.
 _NEAR_ROWS = 20
@@ -118,6 +123,8 @@ def _judge(grid: Grid, above: Area, below: Area, is_named: bool) -> Gap:
     columns = [
         (grid.column(last, at), grid.column(first, at)) for at in range(above.right - above.left)
     ]
+    if any(steps_evenly(upper + lower) for upper, lower in columns):
+        return Gap.PAUSE
     if any(is_monotonic(upper + lower) or _is_key(upper, lower) for upper, lower in columns):
         # A few numbers go on in order by chance, and without names nothing else joins them.
         return Gap.DOUBT if height >= _WIDE_GAP and grid.is_sheet and not is_named else Gap.PAUSE

@@ -19,10 +19,16 @@ from pandas_uncert.io.tables.blocks.sheet import LABEL_COLUMNS, is_text
 from pandas_uncert.io.tables.blocks.sideways import MOST_QUANTITIES
 from pandas_uncert.io.tables.blocks.splits import repeats
 from pandas_uncert.io.tables.catalogue import Catalogue, Entry
-from pandas_uncert.io.tables.vocabulary import as_floats, has_unit, is_monotonic, steps_evenly
+from pandas_uncert.io.tables.vocabulary import (
+    as_floats,
+    count_from_one,
+    has_unit,
+    is_monotonic,
+    steps_evenly,
+)
 from pandas_uncert.io.tables.worked_out import copies
 
-# Fewer numbers than this in a row are in order by chance more than once in sixty times.
+# So many numbers in a row are in order by chance once in sixty times, and fewer show nothing.
 _FEWEST_READINGS = 5
 # So many are in order by chance too rarely to matter.
 _LONG_ROW = 8
@@ -30,6 +36,8 @@ _LONG_ROW = 8
 _SHORTEST_ROW = 1 / 3
 # Numbers jump in one direction if they change so many times more than in the other.
 _JUMP = 3
+# By the measure of `_usual_change`, numbers that differ by a factor of four.
+_UNLIKE = 0.6
 # Names stand at most so many rows above their numbers.
 _NEAR_ROWS = 3
 # So many readings show how a row goes.
@@ -61,12 +69,30 @@ def how_it_lies(catalogue: Catalogue, entry: Entry) -> tuple[Area, Lie]:
     band = _band(catalogue, entry)
     if band is None or _is_headed(catalogue.grid, band):
         return entry.area, Lie.UPRIGHT
-    area = band._replace(left=_first_label_column(catalogue.grid, band))
-    # The search has already judged rows that each have a label of their own, by those labels.
-    labels = catalogue.grid.column(band._replace(left=max(band.left - 1, 0)), 0)
-    is_judged = bool(entry.keys) and not entry.is_named and entry.area == area
-    is_judged = is_judged and len(set(labels)) == len(labels)
-    return area, _judge(catalogue.grid, band, area.left < band.left, is_judged)
+    grid = catalogue.grid
+    area = band._replace(left=_first_label_column(grid, band))
+    copied_down, copied_across = copies(grid, band)
+    if copied_across > max(_JUMP * copied_down, _FEWEST_READINGS - 2):
+        return area, Lie.SIDEWAYS
+    labels = [_label(grid, row, area.left, band.left) for row in range(band.top, band.stop)]
+    if copied_down > copied_across or _are_samples(entry, band, labels):
+        return area, Lie.UPRIGHT
+    return area, _judge(grid, band, labels)
+
+
+def _label(grid: Grid, row: int, left: int, right: int) -> str:
+    """The last of the row's labels in these columns, if it has any."""
+    return next(filter(None, reversed(grid.row(row)[left:right])), "")
+
+
+def _are_samples(entry: Entry, band: Area, labels: list[str]) -> bool:
+    """Whether each row is a sample or a setting, under names that are numbers or under none."""
+    if 2 * sum(map(has_unit, labels[1:])) >= len(labels[1:]):
+        return False
+    if entry.is_named and entry.area.left <= band.left and band.right <= entry.area.right:
+        return True
+    # Labels that come again in turn, as in "U, I, U, I", are those of quantities.
+    return all(labels[1:]) and not repeats(labels)
 
 
 def runs_across(grid: Grid, entry: Entry) -> bool:
@@ -75,7 +101,8 @@ def runs_across(grid: Grid, entry: Entry) -> bool:
     if entry.is_named or entry.keys or entry.width < max(_LONG_ROW, 2 * entry.rows):
         return False
     along, down = _changes(grid, data)
-    return along <= _JUMP * down and is_monotonic(grid.row(data.top)[data.columns][1:])
+    first_row = grid.row(data.top)[data.columns][1:]
+    return along <= down and is_monotonic(first_row) and not count_from_one(first_row)
 
 
 def _band(catalogue: Catalogue, entry: Entry) -> Area | None:
@@ -127,29 +154,29 @@ def _first_label_column(grid: Grid, band: Area) -> int:
     return left
 
 
-def _judge(grid: Grid, band: Area, has_labels: bool, is_judged: bool) -> Lie:
-    copied_down, copied_across = copies(grid, band)
-    if copied_down > copied_across:
-        return Lie.UPRIGHT
-    if copied_across > max(_JUMP * copied_down, _FEWEST_READINGS - 2):
-        return Lie.SIDEWAYS
+def _judge(grid: Grid, band: Area, labels: list[str]) -> Lie:
+    """How the rows lie, by their numbers."""
     cells = [grid.row(row)[band.columns] for row in range(band.top, band.stop)]
     along, down = _changes(grid, band)
     # An empty corner is that of a cross table, whose first row and column are both settings.
-    if is_judged or not cells[0][0] or along > _JUMP * down or np.isnan(along + down):
+    if not cells[0][0] or along > _JUMP * down or np.isnan(along + down):
         return Lie.UPRIGHT
     height, width = len(cells), len(cells[0])
-    first_row = list(filter(None, cells[0]))
-    is_ordered = len(first_row) >= _FEWEST_READINGS and is_monotonic(first_row)
-    is_wide, jumps = width >= 2 * height, down > _JUMP * along
     if is_monotonic([row[0] for row in cells]) and height >= _FEWEST_READINGS:
         return Lie.UPRIGHT
-    names_quantity = has_labels and any(map(has_unit, grid.row(band.top)[: band.left][-2:]))
-    if is_ordered and (jumps or names_quantity or (is_wide and steps_evenly(first_row))):
+    first_row = list(filter(None, cells[0]))
+    is_even = len(first_row) >= _FEWEST_READINGS and steps_evenly(first_row)
+    is_ordered = is_even or (len(first_row) > _FEWEST_READINGS and is_monotonic(first_row))
+    # A first row that counts may as well number the columns, as on a plate of wells.
+    is_ordered = is_ordered and (bool(labels[0]) or not count_from_one(first_row))
+    is_wide, jumps = width >= 2 * height, down > _JUMP * along
+    if is_ordered and (jumps or has_unit(labels[0]) or (is_wide and (is_even or any(labels)))):
         return Lie.SIDEWAYS
-    if is_wide and has_labels and (is_ordered or jumps):
+    if is_wide and jumps and any(labels):
         return Lie.SIDEWAYS
-    is_doubtful = (width > height and (is_ordered or jumps)) or down > _JUMP**2 * along
+    # Repeated readings side by side also change little along a row, but their rows are alike.
+    are_unlike = jumps and down > _UNLIKE and height <= 2 * width
+    is_doubtful = are_unlike or (is_ordered and width > height and down > along)
     return Lie.IN_DOUBT if is_doubtful else Lie.UPRIGHT
 
 
