@@ -110,7 +110,7 @@ def test_a_mean_of_another_sheet_is_a_reading():
 def test_a_result_under_a_short_column_warns(suffix):
     short = [3.5, 3.7, 3.6, 3.9, ("=MAX(C2:C5)", 3.9)]
     rows = [["m", "T", "U"], *map(list, zip(LOADS, T, short, strict=True))]
-    with pytest.warns(pu.UncertaintyWarning, match="C6 is worked out from the cells above"):
+    with pytest.warns(pu.UncertaintyWarning, match="C6 holds a result from the cells above"):
         pu.read_table(book(rows, suffix))
 
 
@@ -124,11 +124,50 @@ def test_formulas_copied_past_the_last_reading_are_no_zeros(suffix):
         assert len(pu.read_table(book(rows, suffix))) == 5
 
 
-def test_a_last_row_without_its_setting_has_the_formulas_of_the_others():
-    rows = [["m", "T", "f"]]
-    readings = zip([*LOADS[:4], None], [2, 4, 8, 16, 7000], strict=True)
-    rows += [[m, t, (f"=1/B{line}", 1 / t)] for line, (m, t) in enumerate(readings, 2)]
-    assert pu.read_table(book(rows))["T"].tolist() == [2, 4, 8, 16, 7000]
+def test_formulas_that_read_a_table_further_off_are_not_idle():
+    rows = [["T", None, None, None, None, "T2", "T3"]]
+    for line, t in enumerate(T, 2):
+        rows.append([t, *[None] * 4, (f"=A{line}^2", t**2), (f"=A{line}*F{line}", t**3)])
+    assert [len(frame) for frame in pu.read_tables(book(rows)).values()] == [5, 5]
+    assert len(pu.read_table(book(rows), range="F1:G6")) == 5
+
+
+@pytest.mark.parametrize(
+    "last", [("=100-SUM(B2:B6)", 89.99), ("=100-B2-B3-B4", 93.98), ("=FORECAST(6,B2:B6,C2:C6)", 2)]
+)
+def test_a_remainder_is_one_more_row(last):
+    rows = [["part", "m (g)"], *zip(["salt", "soda", "lime", "urea", "sand"], T, strict=True)]
+    assert contents(book([*rows, ["water", last]]))["A1:B7"]["m (g)"] == [*T, last[1]]
+
+
+def test_a_footer_with_a_label_of_any_wording_is_left_out():
+    rows = [["part", "m (g)"], *zip(["salt", "soda", "lime", "urea", "sand"], T, strict=True)]
+    assert list(contents(book([*rows, ["yhteensä", ("=SUM(B2:B6)", 10.01)]]))) == ["A1:B6"]
+
+
+def test_a_reading_less_its_tare_stays_beside_the_mean_of_a_shorter_column():
+    rows = [["m", "T"], *([(f"={m}-$F$1", m), t] for m, t in zip(LOADS, T, strict=True))]
+    rows.append([("=60-$F$1", 60), ("=MEDIAN(B2:B6)", 2.01)])
+    with pytest.warns(pu.UncertaintyWarning, match="B7 holds a result"):
+        assert pu.read_table(book(rows))["m"].tolist() == [*LOADS, 60]
+
+
+def test_the_means_of_groups_under_names_of_their_own_are_a_table():
+    rows = [["n", "m"], *([n, 2 + n % 5 / 8] for n in range(12)), [], ["metal", "mean m"]]
+    for at, metal in enumerate(["Cu", "Fe", "Al", "Zn"]):
+        rows.append([metal, (f"=AVERAGE(B{2 + 3 * at}:B{4 + 3 * at})", 2.1 + at / 8)])
+    assert list(contents(book(rows))) == ["A1:B13", "A15:B19"]
+
+
+def test_a_formula_that_counts_rows_is_not_idle():
+    rows = [["T"], *([(f"=INDEX(Raw!B:B,ROW(D{line}))", t)] for line, t in enumerate(T, 2))]
+    assert pu.read_table(book(rows))["T"].tolist() == T
+
+
+def test_a_recurrence_goes_on_without_further_input():
+    rows = [["dose", "c"], [5, 5]]
+    rows += [[None, (f"=B{line - 1}*0.5+A{line}", 20 / 2**line)] for line in range(3, 9)]
+    assert len(pu.read_table(book(rows))) == 7
 
 
 def beside(cell):
@@ -164,6 +203,11 @@ def test_rows_that_were_prepared_and_not_measured_part_no_table():
     for row, readings in zip(rows[1:], [[3.5, 0.2], [3.9, 0.1], [3.1, 0.4]], strict=False):
         row += readings
     assert list(contents(book(rows))) == ["A1:D6"]
+
+
+def test_a_result_at_the_end_of_a_row_is_no_reading():
+    rows = [["m (g)", *LOADS], ["T (s)", *T, ("=MEDIAN(B2:F2)", 2.01)]]
+    assert contents(book(rows)) == {"A1:F2": {"m (g)": LOADS, "T (s)": T}}
 
 
 def test_formulas_copied_across_show_quantities_in_rows():

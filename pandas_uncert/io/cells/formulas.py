@@ -9,7 +9,7 @@ from __future__ import annotations
 import html
 import re
 from collections.abc import Callable, Iterable
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 from pandas_uncert.io.cells.ranges import column_number
@@ -104,12 +104,17 @@ def in_xlsx(xml: bytes) -> dict[Place, Written]:
     found: dict[Place, Written] = {}
     shared: dict[bytes, Written] = {}
     for letters, line, attributes, text in _XLSX_FORMULA.findall(xml):
-        place = int(line), column_number(letters.decode())
+        place = int(line), _column_of(letters)
         written = Written(text.decode(errors="replace"), place)
-        if index := _SHARED_INDEX.search(attributes):
+        if attributes and (index := _SHARED_INDEX.search(attributes)):
             written = shared.setdefault(index[1], written)
         found[place] = written
     return found
+
+
+@cache
+def _column_of(letters: bytes) -> int:
+    return column_number(letters.decode())
 
 
 def in_ods(cells: Iterable[tuple[Place, bytes]]) -> dict[Place, Written]:

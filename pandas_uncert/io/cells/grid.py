@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from pandas_uncert.io.cells import limits
 from pandas_uncert.io.cells.formulas import Formula, Formulas, Reach
-from pandas_uncert.io.cells.kinds import EMPTY, NUMBER, classify
+from pandas_uncert.io.cells.kinds import EMPTY, MISSING, classify
 from pandas_uncert.io.cells.ranges import Range, column_letters
 
 
@@ -67,6 +67,8 @@ class Grid:
     merged: list[Range] = field(default_factory=list)
     # xlsx and ods only: the formulas of the whole sheet.
     formulas: Formulas | None = None
+    # Workbooks only: the whole sheet, which a formula may read outside this part of it.
+    whole: Grid | None = field(default=None, repr=False, compare=False)
     # Whether some cell of the workbook is shown as a percentage, and so stored as a fraction.
     percent_formats: bool = False
     # The line that `header=0` means.
@@ -91,9 +93,6 @@ class Grid:
         """The cells of the area's column `at`, counted from its left."""
         return self.columns[area.left + at][area.rows].to_pylist()
 
-    def holds_number(self, column: int, row: int) -> bool:
-        return row >= 0 and bool(self.kinds[column, row] == NUMBER)
-
     def formula(self, column: int, row: int) -> Formula | None:
         """The cell's formula, if it has one. A row outside the grid has none."""
         if self.formulas is None or not 0 <= row < len(self):
@@ -103,6 +102,13 @@ class Grid:
             return self.formulas.at((line, number))
         found = self.formulas.at((number, line))
         return found and found._replace(reads=tuple(map(Reach.turned, found.reads)))
+
+    def sheet_has(self, column_number: int, row: int) -> bool:
+        """Whether the sheet has something in this row and that column, inside the grid or not."""
+        whole, line = self.whole or self, int(self.lines[row])
+        place = (column_number, line) if self.is_turned else (line, column_number)
+        cell = whole.area_of(Range(*place, *place))
+        return bool((whole.kinds[cell.columns, cell.rows] > MISSING).any())
 
     def text(self, index: int) -> str:
         return " ".join(cell for cell in self.row(index) if cell)

@@ -7,6 +7,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import islice
 from numbers import Integral
 from typing import Any
@@ -118,7 +119,7 @@ class Workbook:
         grid.formulas = self._archive.formulas.get(name) if self._archive else None
         # The formats of an xls file are not looked at, so any cell may be a percentage.
         grid.percent_formats = self._archive.percent_formats if self._archive else True
-        return grid
+        return replace(grid, whole=grid)
 
 
 def _cells(

@@ -13,8 +13,15 @@ from pandas_uncert.io.cells.grid import Grid
 from pandas_uncert.io.cells.kinds import EMPTY, MISSING, NUMBER, NUMBERISH, WORD
 from pandas_uncert.io.tables.blocks.depth import MAX_ODD_ROWS
 from pandas_uncert.io.tables.layout import Table
-from pandas_uncert.io.tables.vocabulary import is_note, is_setting, is_statistic, is_total
-from pandas_uncert.io.tables.worked_out import row_sums_up
+from pandas_uncert.io.tables.vocabulary import (
+    has_unit,
+    is_note,
+    is_setting,
+    is_statistic,
+    is_total,
+    only_count,
+)
+from pandas_uncert.io.tables.worked_out import idle_rows, row_sums_up
 
 # So many rows show what the cells of a column usually look like.
 _USUAL_ROWS = 20
@@ -33,6 +40,7 @@ def data_rows(grid: Grid, table: Table, keep_totals: bool) -> np.ndarray:
         return np.array([row for row in rows if not _is_fence(grid, int(row))], dtype=np.intp)
     rows = _without_comments(grid, table, rows)
     end = _end_of_data(grid, table, rows[rows < table.reach], keep_totals)
+    end -= idle_rows(grid, rows[:end])
     hint = ""
     if (
         0 < end < len(rows)
@@ -107,10 +115,7 @@ def _end_of_data(grid: Grid, table: Table, rows: np.ndarray, keep_totals: bool) 
         lead = int(np.argmax(kinds != EMPTY))
         words = kinds[table.numeric] == WORD
         label = cells[lead] if kinds[lead] == WORD else ""
-        # Without names above them, the rows may be quantities, each worked out from the others.
-        is_proved = bool(label) and table.header is not None
-        is_proved = is_proved and row_sums_up(grid, slice(0, len(kinds)), int(row))
-        total = (is_total(label) or is_proved) and NUMBER in kinds
+        total = NUMBER in kinds and (is_total(label) or _sums_up(grid, table, int(row), lead))
         if total or (is_statistic(label) and NUMBER in kinds):
             closing = total and not keep_totals and at > 1
             closing = closing and not _lists_statistics(grid, rows[:at], lead)
@@ -133,6 +138,16 @@ def _end_of_data(grid: Grid, table: Table, rows: np.ndarray, keep_totals: bool) 
             break
         end = at
     return end
+
+
+def _sums_up(grid: Grid, table: Table, row: int, lead: int) -> bool:
+    """Whether its formulas show a row with a label of any wording to be a footer."""
+    label, above = grid.row(row)[lead], grid.row(row - 1)[lead]
+    # Rows without names above them, or with units, may be quantities that follow from one another.
+    if grid.kinds[lead, row] != WORD or table.header is None or has_unit(label):
+        return False
+    is_next_sample = bool(above) and only_count([above, label])
+    return not is_next_sample and row_sums_up(grid, slice(0, len(grid.columns)), row)
 
 
 def _lacks_key(grid: Grid, table: Table, above: np.ndarray, row: int) -> bool:

@@ -6,16 +6,25 @@ Text files, xls files and pasted values have none, and then each answer here is 
 
 from __future__ import annotations
 
+import re
+from bisect import bisect_left
+
 import numpy as np
 
 from pandas_uncert.io.cells.formulas import Formula, Reach
 from pandas_uncert.io.cells.grid import Area, Grid
-from pandas_uncert.io.cells.kinds import MISSING, NUMBER
+from pandas_uncert.io.cells.kinds import MISSING, NUMBER, WORD
+from pandas_uncert.io.masks import leading
 
 # So many rows or columns of an area show how its formulas were copied.
 _SAMPLED = 30
 # Results that follow each group of readings show within so many rows.
-_SEARCHED = 200
+_SEARCHED = 50
+# A result is worked out from cells at most so many rows above it, or from a range.
+_RECENT_ROWS = 8
+# A remainder as in `100-SUM(…)`, a count as in `MAX(…)+1` and an extrapolation are one more row.
+_NEXT_VALUE = re.compile(r"^(?:of:)?=?[0-9.]+ ?-|\) ?\+ ?1$|TREND|FORECAST|GROWTH")
+_LOOKS_UP = re.compile(r"!|ROW\(|INDIRECT|OFFSET")
 _CELL_ABOVE = Reach(-1, -1, 0, 0)
 
 
@@ -35,20 +44,23 @@ def _are_copies(first: Formula | None, second: Formula | None) -> bool:
 
 
 def sums_up(grid: Grid, column: int, row: int) -> bool:
-    """Whether the cell is worked out from several rows above it in its own column, as a mean is.
+    """Whether the cell is a statistic of the rows above it in its own column, such as their mean.
 
     A formula that is copied down, such as a running mean, makes a column like any other.
     """
     formula = grid.formula(column, row)
-    if formula is None:
+    if formula is None or _NEXT_VALUE.search(formula.pattern):
         return False
-    own = [reach for reach in formula.reads if reach.left <= 0 <= reach.right]
+    own = [reach for reach in formula.reads if reach.left <= 0 <= reach.right and reach.bottom < 0]
     if not own or any(reach.top <= 0 <= reach.bottom for reach in formula.reads):
         return False
+    # Under names of its own, a list of means is another table.
+    last_read = row + max(reach.bottom for reach in own)
+    if last_read < 0 or WORD in grid.kinds[column, last_read + 1 : row]:
+        return False
     # Two single cells are as often the last step of a series, or two readings of one quantity.
-    has_range = any(reach.top < reach.bottom < 0 for reach in own)
-    lists_cells = len({reach.top for reach in own if reach.top < 0}) > 2
-    return (has_range or lists_cells) and not is_copied_down(grid, column, row)
+    has_range = any(reach.top < reach.bottom for reach in own)
+    return (has_range or len(set(own)) > 2) and not is_copied_down(grid, column, row)
 
 
 def results_among(grid: Grid, columns: list[int], rows: np.ndarray) -> list[tuple[int, int]]:
@@ -62,74 +74,108 @@ def results_among(grid: Grid, columns: list[int], rows: np.ndarray) -> list[tupl
 
 
 def row_sums_up(grid: Grid, columns: slice, row: int) -> bool:
-    """Whether the row has such a cell, and no number that was typed under a reading.
+    """Whether the row has such a cell, and no reading.
 
     Under a short column, a mean may stand beside the further readings of a longer one.
     """
     if not grid.formulas:
         return False
-    numbers = [at for at in range(columns.start, columns.stop) if grid.holds_number(at, row)]
+    numbers = _numbers_in(grid, columns, row)
     results = [at for at in numbers if sums_up(grid, at, row)]
-    others = [at for at in numbers if at not in results and grid.holds_number(at, row - 1)]
-    return bool(results) and not any(_is_entered(grid, at, row) for at in others)
+    recent = slice(max(row - _RECENT_ROWS, 0), row)
+    others = [at for at in numbers if at not in results and NUMBER in grid.kinds[at, recent]]
+    readings = [at for at in others if not _follows_from(grid, columns, at, row)]
+    # Among several results, one more formula is a result too, whatever it reads.
+    are_results_too = all(
+        grid.formula(at, row) and not is_copied_down(grid, at, row) for at in readings
+    )
+    return len(results) > 2 * len(readings) and are_results_too
 
 
 def starts_results(grid: Grid, area: Area) -> bool:
-    """Whether the area's first row sums up, and each row under it has a formula and no reading."""
-    columns = range(area.left, area.right)
+    """Whether the area's first row sums up, and each row under it is worked out as well."""
     return row_sums_up(grid, area.columns, area.top) and all(
-        any(grid.holds_number(at, row) and not _is_entered(grid, at, row) for at in columns)
-        and not continues_formulas(grid, area.columns, row)
+        any(_follows_from(grid, area.columns, at, row) for at in numbers)
+        and not _continues_formulas(grid, area.columns, row)
         for row in range(area.top + 1, area.stop)
-        if NUMBER in grid.kinds[area.columns, row]
+        if (numbers := _numbers_in(grid, area.columns, row))
     )
 
 
-def _is_entered(grid: Grid, column: int, row: int) -> bool:
-    """Whether the cell was typed, perhaps as a sum such as `=12+0.5`, or counts on from above."""
+def _numbers_in(grid: Grid, columns: slice, row: int) -> list[int]:
+    return [
+        columns.start + at for at in np.flatnonzero(grid.kinds[columns, row] == NUMBER).tolist()
+    ]
+
+
+def _follows_from(grid: Grid, columns: slice, column: int, row: int) -> bool:
+    """Whether the cell is worked out from numbers in these columns, and does not just count on.
+
+    A reading may be a formula too, as in `=5.05-$F$1`, but takes its numbers from elsewhere.
+    """
     formula = grid.formula(column, row)
-    if formula is None or not formula.reads:
-        return True
-    return _CELL_ABOVE in formula.reads and is_copied_down(grid, column, row)
+    if formula is None or (_CELL_ABOVE in formula.reads and is_copied_down(grid, column, row)):
+        return False
+    return any(
+        columns.start <= column + reach.left < columns.stop
+        and 0 <= row + reach.bottom < len(grid)
+        and (reach.top < reach.bottom or reach.bottom >= -_RECENT_ROWS)
+        and grid.kinds[column + reach.left, row + reach.bottom] == NUMBER
+        for reach in formula.reads
+    )
 
 
-def continues_formulas(grid: Grid, columns: slice, row: int) -> bool:
+def _continues_formulas(grid: Grid, columns: slice, row: int) -> bool:
     """Whether the row has the formulas of the one above it, and something typed to work on."""
     if not grid.formulas:
         return False
-    numbers = [at for at in range(columns.start, columns.stop) if grid.holds_number(at, row)]
+    numbers = _numbers_in(grid, columns, row)
     formulas = {at: formula for at in numbers if (formula := grid.formula(at, row))}
     return 0 < len(formulas) < len(numbers) and all(
         _are_copies(formula, grid.formula(at, row - 1)) for at, formula in formulas.items()
     )
 
 
-def is_idle(grid: Grid, columns: slice, row: int) -> bool:
-    """Whether the row has only formulas that were copied past the readings, and read nothing."""
+def idle_rows(grid: Grid, rows: np.ndarray) -> int:
+    """How many of the last rows have only formulas that were copied past the readings."""
+    end = len(rows)
+    while end > 1 and is_idle(grid, int(rows[end - 1])):
+        # Looking at each formula would be slow, so rows that fill the same cells go together.
+        filled = grid.kinds[:, rows[1:end]] > MISSING
+        alike = int(leading(np.flip((filled == filled[:, -1:]).all(axis=0))))
+        end -= _count_idle(grid, rows[end - alike : end])
+    return len(rows) - end
+
+
+def _count_idle(grid: Grid, rows: np.ndarray) -> int:
+    """How many of the last rows are idle, where all under the first such row are."""
+    return len(rows) - bisect_left(rows, True, key=lambda row: is_idle(grid, int(row)))
+
+
+def is_idle(grid: Grid, row: int) -> bool:
+    """Whether the row has only copied formulas, and the cells that they work on are empty."""
     if not grid.formulas:
         return False
-    filled = (np.flatnonzero(grid.kinds[columns, row] > MISSING) + columns.start).tolist()
+    filled = np.flatnonzero(grid.kinds[:, row] > MISSING).tolist()
     inputs: set[int] = set()
     for at in filled:
         formula = grid.formula(at, row)
         if formula is None or not is_copied_down(grid, at, row):
             return False
-        own = _read_in_row(formula, at, len(grid.columns))
-        if not own:
+        own = _read_in_row(formula, int(grid.column_numbers[at]))
+        # A formula that goes on from the row above, or looks a value up, has something to work on.
+        goes_on = any(reach.bottom == -1 for reach in formula.reads)
+        if not own or goes_on or _LOOKS_UP.search(formula.pattern):
             return False
         inputs |= own
-    inputs.difference_update(filled)
-    return bool(inputs) and not (grid.kinds[list(inputs), row] > MISSING).any()
+    inputs -= set(grid.column_numbers[filled].tolist())
+    return bool(inputs) and not any(grid.sheet_has(number, row) for number in inputs)
 
 
-def _read_in_row(formula: Formula, column: int, width: int) -> set[int]:
-    """The columns that a formula in this one reads in its own row alone."""
-    return {
-        at
-        for reach in formula.reads
-        if reach.top == reach.bottom == 0
-        for at in range(max(column + reach.left, 0), min(column + reach.right + 1, width))
-    }
+def _read_in_row(formula: Formula, number: int) -> set[int]:
+    """The numbers of the columns that a formula in column `number` reads in its own row alone."""
+    in_row = (reach for reach in formula.reads if reach.top == reach.bottom == 0)
+    return {number + at for reach in in_row for at in range(reach.left, reach.right + 1)}
 
 
 def reads_row_by_row(grid: Grid, area: Area, other: Area) -> bool:
@@ -137,12 +183,13 @@ def reads_row_by_row(grid: Grid, area: Area, other: Area) -> bool:
     if not grid.formulas:
         return False
     rows = range(area.top, area.stop)[:_SAMPLED]
-    theirs = set(range(other.left, other.right))
+    theirs = set(grid.column_numbers[other.columns].tolist())
     linked = [
         other.top <= row < other.stop
         and any(
             (formula := grid.formula(at, row))
-            and theirs & _read_in_row(formula, at, len(grid.columns))
+            and is_copied_down(grid, at, row)
+            and theirs & _read_in_row(formula, int(grid.column_numbers[at]))
             for at in range(area.left, area.right)
         )
         for row in rows

@@ -28,7 +28,7 @@ from pandas_uncert.io.tables.vocabulary import (
     is_total,
     only_count,
 )
-from pandas_uncert.io.tables.worked_out import is_idle, row_sums_up, starts_results
+from pandas_uncert.io.tables.worked_out import row_sums_up, starts_results
 
 # Each interruption costs a Python step. A table that has had so many takes the rest as they come.
 MAX_ODD_ROWS = 300
@@ -108,8 +108,6 @@ class _Growth:
             stop = reach = end
         if (summary := self._first_summary(end)) is not None:
             stop = reach = summary
-        while 1 < stop <= end and is_idle(self.sheet.grid, self.window.columns, top + stop - 1):
-            stop = reach = stop - 1
         return Block(self.window._replace(stop=top + stop), self.names, top + reach)
 
     def _cells(self, row: int) -> list[str]:

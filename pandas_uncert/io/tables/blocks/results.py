@@ -8,7 +8,7 @@ import numpy as np
 
 from pandas_uncert.io.cells.grid import Area, Grid
 from pandas_uncert.io.tables.vocabulary import as_floats, decimals
-from pandas_uncert.io.tables.worked_out import continues_formulas, row_sums_up, sums_up
+from pandas_uncert.io.tables.worked_out import row_sums_up, sums_up
 
 # A spreadsheet's mean and ours differ only by rounding.
 _SAME_NUMBER = 1e-9
@@ -64,8 +64,6 @@ def is_result(grid: Grid, above: Area, row: int, set_apart: bool) -> bool:
     """
     if row_sums_up(grid, above.columns, row):
         return True
-    if continues_formulas(grid, above.columns, row) and not holds_mean(grid, above, row):
-        return False
     if set_apart and _is_rounded_mean(grid, above, row):
         return True
     if grid.stored is None:

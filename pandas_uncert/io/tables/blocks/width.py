@@ -71,7 +71,8 @@ def heading_with_numbers(sheet: Sheet, row: int, column: int, names: int | None)
         # One name over "none, 5, 4, 3" says what those numbers are.
         spans = np.count_nonzero(sheet.kinds[cells, names][heads | over_numbers]) == 1
         return cells if spans and heads.any() and is_monotonic(numbers) else None
-    if heads.any() and steps_evenly(numbers):
+    words = np.array(sheet.cells(row, cells))[heads].tolist()
+    if heads.any() and steps_evenly(numbers) and not is_failure(words):
         return cells
     # Two numbers or more over numbers, with two names or more beside them, are two tables.
     return cells if heads.any() and (heads.sum() == 1 or over_numbers.sum() < 2) else None

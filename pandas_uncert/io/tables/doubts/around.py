@@ -181,4 +181,4 @@ def _warn_of_rows_below(catalogue: Catalogue, entry: Entry, in_table: np.ndarray
 
 def _are_worked_out(grid: Grid, below: Area) -> bool:
     """Whether the formulas of the first row prove that it holds no reading."""
-    return row_sums_up(grid, below.columns, below.top) or is_idle(grid, below.columns, below.top)
+    return row_sums_up(grid, below.columns, below.top) or is_idle(grid.crop(below), 0)

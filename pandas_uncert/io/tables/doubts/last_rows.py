@@ -126,10 +126,10 @@ def warn_of_means(grid: Grid, rows: np.ndarray, columns: list[int]) -> None:
             f"{column_letters(int(grid.column_numbers[column]))}{grid.lines[row]}"
             for column, row in (means + others)[:_RECENT_ROWS]
         ]
-        what = "is worked out from" if others else "holds the mean of"
+        what = "a result from" if others else "the mean of"
         warn(
-            f"{', '.join(places)} {what} the cells above it, and was read as one more reading; "
-            "move it out of the table, or end a range= above it"
+            f"{', '.join(places)} holds {what} the cells above it, and was read as one more "
+            "reading; move it out of the table, or end a range= above it"
         )
     elif (at := row_of_means(grid.stored[:, rows[:_SEARCHED_ROWS]][columns])) is not None:
         warn(

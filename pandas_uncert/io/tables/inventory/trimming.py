@@ -17,12 +17,16 @@ from pandas_uncert.io.tables.worked_out import starts_results
 _FEWEST_ROWS = 3
 # A column with fewer cells than one in so many rows holds side results.
 _STRAY_ROWS = 20
+# So many last cells of a row may be its results, and so many before them are compared.
+_RESULT_COLUMNS, _SEARCHED_READINGS = 4, 200
 
 
 def trimmed(catalogue: Catalogue, entry: Entry) -> Entry:
     data = area = entry.data
-    if entry.block.is_sideways or entry.rows <= _FEWEST_ROWS:
+    if entry.rows <= _FEWEST_ROWS:
         return entry
+    if entry.block.is_sideways:
+        return _without_last_results(catalogue, entry)
     area = area._replace(stop=_first_labelled_result(catalogue, area))
     if area.right - area.left > 2 and _lists_values(catalogue, area, area.right - 1):
         area = area._replace(right=area.right - 1)
@@ -37,6 +41,19 @@ def trimmed(catalogue: Catalogue, entry: Entry) -> Entry:
     if _ends_in_a_lone_number(catalogue, area):
         area = area._replace(stop=area.stop - 1)
     return entry if area == data else catalogue.part_of(entry, area)
+
+
+def _without_last_results(catalogue: Catalogue, entry: Entry) -> Entry:
+    """A table that lies sideways, without the means and the like at the ends of its rows."""
+    area = entry.area
+    first = max(area.left + 1, area.right - _SEARCHED_READINGS)
+    turned = catalogue.grid.crop(area._replace(left=first)).turned()
+    for row in range(max(len(turned) - _RESULT_COLUMNS, _FEWEST_ROWS), len(turned)):
+        readings = Area(0, row, 0, len(turned.columns))
+        lacks_setting = bool(turned.kinds[0, row - 1] and not turned.kinds[0, row:].any())
+        if is_result(turned, readings, row, lacks_setting):
+            return catalogue.sideways(area._replace(right=first + row))
+    return entry
 
 
 def _first_labelled_result(catalogue: Catalogue, area: Area) -> int:

@@ -205,7 +205,7 @@ def _are_pieces(catalogue: Catalogue, pieces: list[Entry], area: Area) -> bool:
         is_outside[piece.data.columns, piece.data.rows] = True
     is_outside[area.columns, area.rows] = False
     inside = catalogue.numbers[area.columns, area.rows].sum()
-    return bool(2 * catalogue.numbers[is_outside].sum() < inside)
+    return bool(2 * catalogue.numbers[is_outside].sum() <= inside)
 
 
 def _series(grid: Grid, area: Area) -> list[Area]:
