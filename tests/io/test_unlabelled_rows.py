@@ -127,3 +127,42 @@ def test_labels_that_are_merged_across_stay_with_their_rows():
     assert contents(merged(cells)) == [
         {"sample": ["oak", "cork"], "m": [7.5, 2.4], "V": [10.1, 9.8]}
     ]
+
+
+@pytest.mark.parametrize("ratio", ["μ=B/H", "dA/A %", "e/m"])
+def test_a_ratio_stays_among_names_with_their_units_after_a_slash(ratio):
+    table = pu.read_table(as_file(f"U/V;{ratio}\n1;2.5\n2;3.5", "csv"), uncertainties=False)
+    assert list(table) == ["U (V)", ratio]
+
+
+@either_kind
+def test_a_row_of_units_may_spell_out_that_there_is_none(kind):
+    rows = "n,x\ndimensionless,mm\n0,0.25\n1,0.5\n2,0.8"
+    assert contents(as_file(rows, kind)) == [
+        {"n (dimensionless)": [0, 1, 2], "x (mm)": [0.25, 0.5, 0.8]}
+    ]
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [["U I I_again"], *zip(U, I, AGAIN, strict=True)],
+        [*zip(U, I, AGAIN, strict=True), ["U", "I", "I again"]],
+    ],
+    ids=["in one cell", "underneath"],
+)
+def test_names_in_an_odd_place_warn(rows):
+    with pytest.warns(pu.UncertaintyWarning, match="may hold names"):
+        (table,) = pu.read_tables(workbook(S=rows)).values()
+    assert table["column_2"].tolist() == I
+
+
+def test_long_parts_without_names_are_one_table_unless_they_repeat_one_shape():
+    uneven = [[n, 1.5 + n, 0.1, None, 3 * n, 0.2, None, 7 * n, 0.3] for n in range(1, 14)]
+    assert keys(workbook(S=uneven)) == ["A1:I13"]
+    assert keys(workbook(S=[row[1:] for row in uneven])) == ["A1:B13", "D1:E13", "G1:H13"]
+
+
+def test_a_column_that_only_numbers_the_rows_is_no_table():
+    rows = [[n, None, None, u, i] for n, (u, i) in enumerate(zip(U, I, strict=True), 1)]
+    assert keys(workbook(S=[["no", None, None, "U", "I"], *rows])) == ["A1:E7"]

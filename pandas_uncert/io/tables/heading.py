@@ -21,15 +21,19 @@ from pandas_uncert.units.symbols import is_unit, unbracket
 
 # Units that are just as often the name of a column.
 _SYMBOLS = (*"ACFHJKLMNSTVWdghlm", "min", "count", "counts", "day", "in")
+# Words in a row of units that say that there is none.
+_SPELLED_OUT = ("dimensionless", "unitless", "adimensional", "adimensionale", "sans unité")
 # A leading #, % or //, except in names such as "#", "# of turns" and "% yield".
 _COMMENT_SIGN = re.compile(
     r"^(?:#+ *(?!of )|% +(?!\w+ |T$|RH|(?i:yield|err|trans|abs|mass|diff))|// *)(?=[^\s#])"
 )
 # Ratios whose denominator is also a unit, though not one that the numerator is ever measured in.
 _RATIO = re.compile(
-    r"[eqQFkE] ?/ ?m|[FPRCQ] ?/ ?A|[mnNQqIP] ?/ ?V|[VUpPQ] ?/ ?T|[UVF] ?/ ?d|[mxy] ?/ ?L"
+    r"[qQFkE] ?/ ?m|B ?/ ?H|[FPRCQ] ?/ ?A|[mnNQqIP] ?/ ?V|[VUpPQ] ?/ ?T|[UVF] ?/ ?d|[mxy] ?/ ?L"
     r"|[Δd]([AlLmT]) ?/ ?\1|.+/ ?kT"
 )
+# Ratios that stay so even among names with their units after a slash: `e/m`, `μ=B/H`, `dA/A %`.
+_PLAIN_RATIO = re.compile(r"e ?/ ?m|\w{1,3} ?= ?[^/ ]+ ?/ ?[A-Z]|[Δdδ](\w) ?/ ?\1,? ?\(?%\)?")
 # Units so common that "m/s" in "speed m/s" is not a quantity m in seconds.
 _QUOTIENT = re.compile(
     r"(?<! in)(?<! en)[ ,](?:(?:[cmk]?m|rad|1)/(?:s|h|min)|k?g/c?m|mol/[lL]|[NVA]/m|J/K)\^?[23²³]?$"
@@ -54,6 +58,7 @@ class Heading:
 def is_unit_row(cells: Sequence[str]) -> bool:
     """Whether most cells are units. Half of them will do if one can be nothing else."""
     texts = [text for text in _uncomment(cells) if not NO_UNIT.fullmatch(text)]
+    texts = [text for text in texts if text.lower() not in _SPELLED_OUT]
     known = [unbracket(text) is not None or bool(usual_spelling(text)) for text in texts]
     short = all(
         len(text) <= _LONGEST_UNIT for text, unit in zip(texts, known, strict=True) if not unit
@@ -136,11 +141,9 @@ def _with_bracketed_units(names: list[str]) -> list[str]:
         for name, label in zip(names, bracket_units(names), strict=True)
     ]
     pairs = list(zip(names, bracketed, strict=True))
+    pairs = [(old, old if _PLAIN_RATIO.fullmatch(old) else new) for old, new in pairs]
     has_habit = any(old != new and not _RATIO.fullmatch(old) for old, new in pairs)
-    return [
-        old if _RATIO.fullmatch(old) and (not has_habit or old[0] == "e") else new
-        for old, new in pairs
-    ]
+    return [old if _RATIO.fullmatch(old) and not has_habit else new for old, new in pairs]
 
 
 def _ends_in_a_quotient(name: str) -> bool:

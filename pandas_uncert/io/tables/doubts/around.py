@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 
 from pandas_uncert.core.warning import warn
@@ -37,6 +39,7 @@ def warn_of_neighbours(catalogue: Catalogue) -> None:
     for entry in catalogue.tables:
         if not entry.block.is_sideways:
             _warn_of_names_above(catalogue, entry, in_table)
+            _warn_of_names_below(catalogue, entry)
             _warn_of_rows_below(catalogue, entry, in_table)
 
 
@@ -155,13 +158,31 @@ def _warn_of_names_above(catalogue: Catalogue, entry: Entry, in_table: np.ndarra
             are_names = len(set(words)) == entry.width > 2
         else:
             are_names = 2 * len(words) > entry.width or any(map(has_unit, words))
-            are_names = are_names or len(words) > 1
+            are_names = are_names or len(words) > 1 or _lists_names(words[0], entry.width)
         if are_names:
             warn(
                 f"{grid.place(row)}, {' '.join(words)[:60]!r}, may hold names for "
                 f"{catalogue.key(entry)}, and was left out; rename the columns if you need them"
             )
         return
+
+
+def _lists_names(cell: str, width: int) -> bool:
+    """Whether one cell is like "P range err_range", with a name for each column."""
+    return len(cell.split()) == width > 1 and re.search(r"[_/(\[]", cell) is not None
+
+
+def _warn_of_names_below(catalogue: Catalogue, entry: Entry) -> None:
+    """Words straight under a table without names, with an empty row under them, may name it."""
+    grid, data = catalogue.grid, entry.data
+    kinds = grid.kinds[data.columns, data.stop : data.stop + 2]
+    if entry.is_named or not kinds.size or kinds[:, 1:].any() or NUMBER in kinds:
+        return
+    if 2 * np.count_nonzero(kinds[:, 0] == WORD) > max(entry.numeric, 2):
+        warn(
+            f"{grid.place(data.stop)}, {grid.text(data.stop)[:60]!r}, may hold names for "
+            f"{catalogue.key(entry)} above it; rename the columns if you need them"
+        )
 
 
 def _warn_of_rows_below(catalogue: Catalogue, entry: Entry, in_table: np.ndarray) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from pandas_uncert.io.cells.grid import Area
 from pandas_uncert.io.tables.catalogue import Catalogue, Entry
 from pandas_uncert.io.tables.inventory.derived import WIDEST_SPACE
-from pandas_uncert.io.tables.vocabulary import steps_evenly
+from pandas_uncert.io.tables.vocabulary import count_from_one, steps_evenly
 from pandas_uncert.io.tables.worked_out import are_formulas
 
 # So many tables side by side, of so many rows, do not have the same length by chance.
@@ -43,6 +43,8 @@ def _joined_by_length(catalogue: Catalogue) -> list[Entry]:
     for chain in chains:
         first, last = chain[0], chain[-1]
         is_one = len(chain) >= _SPACED_PARTS and first.rows >= _SPACED_ROWS
+        # Without names, parts of one width are rather the same measurement made again.
+        is_one = is_one and (first.is_named or len({entry.width for entry in chain}) > 1)
         is_one = is_one or (len(chain) == 2 and first.area.right == last.area.left)
         tables += [_as_one(catalogue, first, last)] if is_one else chain
     return tables
@@ -52,8 +54,14 @@ def _follows(chain: list[Entry], entry: Entry) -> bool:
     """Whether the table has the very rows of the last, at most one column on, and new names."""
     last = chain[-1]
     is_next = entry.area.rows == last.area.rows and entry.area.left - last.area.right in (0, 1)
-    if not is_next or None in (entry.names_row, last.names_row):
+    if (
+        not is_next
+        or entry.block.is_sideways
+        or (entry.names_row is None) != (last.names_row is None)
+    ):
         return False
+    if entry.names_row is None:
+        return entry.area.left > last.area.right and not last.block.is_sideways
     return {label for table in chain for label in table.labels}.isdisjoint(entry.labels)
 
 
@@ -65,6 +73,12 @@ def _belongs_to(catalogue: Catalogue, left: Entry, right: Entry) -> bool:
         return False
     if not 0 <= space <= WIDEST_SPACE or not _can_be_one(catalogue, left, right):
         return False
+    if (
+        left.numeric == 1
+        and ours.stop == theirs.stop
+        and count_from_one(catalogue.grid.column(ours, 0))
+    ):
+        return True  # a table that only numbers its rows
     if not space:
         return _were_prepared(catalogue, ours, theirs.stop)
     # People leave columns empty so that a long name shows in full.
