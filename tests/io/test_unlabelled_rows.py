@@ -166,3 +166,36 @@ def test_long_parts_without_names_are_one_table_unless_they_repeat_one_shape():
 def test_a_column_that_only_numbers_the_rows_is_no_table():
     rows = [[n, None, None, u, i] for n, (u, i) in enumerate(zip(U, I, strict=True), 1)]
     assert keys(workbook(S=[["no", None, None, "U", "I"], *rows])) == ["A1:E7"]
+
+
+def test_statistics_in_any_words_under_a_labelled_mean_are_left_out():
+    readings = [[1.708, 1.761], [1.72, 1.764], [1.72, 1.772], [1.73, 1.777], [1.733, 1.777]]
+    rows = [["span", "near", "far"], ["times", *readings[0]], *([None, *r] for r in readings[1:])]
+    rows += [[], ["Media (s)", 1.7222, 1.7702]]
+    rows += [[f"scarto {letter}", 0.009, 0.007] for letter in "abcdef"] + [
+        ["Massimo", 1.733, 1.777]
+    ]
+    assert keys(workbook(S=rows)) == ["A1:C6"]
+
+
+def test_rows_that_were_numbered_in_advance_cost_no_names():
+    rows = [["Measurements"], [None, "U", "I"], *zip(range(6), U, I, strict=True)]
+    (table,) = pu.read_tables(workbook(S=[*rows, *([n] for n in range(6, 16))])).values()
+    assert list(table) == ["column_1", "U", "I"]
+
+
+def test_a_first_row_in_even_steps_may_be_a_heading():
+    rows = [[2, 3, 4, 5], *([11.9 - n / 9, 5.8 + n / 9, 3.4 + n / 9, 2.3] for n in range(8))]
+    with pytest.warns(pu.UncertaintyWarning, match="if it is a heading"):
+        pu.read_tables(workbook(S=rows))
+
+
+def test_labels_behind_the_rows_stay_with_them():
+    rows = [["deg", "min"], [10, 20, "yellow"], [8, 40, "blue"], [9, 55, "green"]]
+    assert contents(workbook(S=rows))[0]["column_3"] == ["yellow", "blue", "green"]
+
+
+def test_labels_at_the_side_of_groups_stay_with_a_table_that_has_names():
+    rows = [[None, "U", "I"], ["in", 3.1, 7], [None, 2.2, 5], [None, 4.4, 9], []]
+    rows += [["out", 6.1, 2], [None, 1.2, 8], [None, 5.4, 3]]
+    assert keys(workbook(S=rows)) == ["A1:C8"]

@@ -18,6 +18,7 @@ from pandas_uncert.io.tables.vocabulary import (
     is_monotonic,
     is_preamble,
     is_setting,
+    steps_evenly,
 )
 
 # So many rows from each end of a long table show which of its columns hold numbers.
@@ -63,6 +64,10 @@ def describe(grid: Grid, rows: np.ndarray, top: int) -> Table:
         numeric = (kinds == NUMBER).any(axis=1) | (kinds == NUMBERISH).any(axis=1)
     # A column that only the first rows fill, with their settings, is not the table's.
     late = np.asarray(kinds[:, kinds.shape[1] // 2 :].any(axis=1)) | (numbers > _MOST_SETTINGS)
+    # Rows that were numbered in advance and never filled do not count.
+    lead = grid.columns[0].take(rows[:_END_ROWS]).to_pylist() if late[0] and late.sum() == 1 else []
+    if grid.is_sheet and steps_evenly(lead):
+        late = np.asarray(kinds.any(axis=1))
     numeric = numeric & late if (numeric & late).any() else numeric
     header = _header_above(grid, int(rows[0]), top, numeric, late)
     start = int(rows[0]) if header is None else header + 1

@@ -45,7 +45,7 @@ _WIDEST_GAP = 5
 _NEAR_COLUMNS = 4
 # So many last rows may be unlabelled means, standard deviations and the like.
 _SUMMARY_ROWS = 5
-# So many may be, where their formulas prove it.
+# So many may be results, where formulas or a labelled mean prove it.
 _RESULT_ROWS = 15
 
 
@@ -358,11 +358,23 @@ class _Growth:
         lacks_lead = kinds[self.lead] == EMPTY and self.kinds[self.lead, row - 1] != EMPTY
         return bool(lacks_lead or not kinds[: words[0]].any())
 
+    def _lists_results(self, row: int, end: int) -> bool:
+        """Whether a labelled mean opens last rows that all have labels, as those above do not."""
+        has_label = self.kinds[self.lead, :end] == WORD
+        if has_label[row - 1] or not (has_label | ~self.is_filled[:end])[row:].all():
+            return False
+        above = self.window._replace(stop=self.window.top + row)
+        return is_total(self._label(row)) and is_result(self.sheet.grid, above, above.stop, True)
+
     def _first_summary(self, end: int) -> int | None:
         """The first of the last plain rows that sums up the others, with no label in the block."""
         top = self.window.top
-        for row in range(max(end - _RESULT_ROWS, 2), end - _SUMMARY_ROWS):
-            if starts_results(self.sheet.grid, self.window._replace(top=top + row, stop=top + end)):
+        for row in range(max(end - _RESULT_ROWS, 2), end - 1):
+            rows = self.window._replace(top=top + row, stop=top + end)
+            is_far_up = row < end - _SUMMARY_ROWS
+            if (is_far_up and starts_results(self.sheet.grid, rows)) or self._lists_results(
+                row, end
+            ):
                 return row
         for row in range(max(end - _SUMMARY_ROWS, 2), end):
             has_text = is_text(self.kinds[:, row])

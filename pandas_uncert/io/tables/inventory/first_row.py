@@ -6,7 +6,7 @@ import numpy as np
 
 from pandas_uncert.io.cells.grid import Area, Grid
 from pandas_uncert.io.tables.catalogue import Catalogue, Entry
-from pandas_uncert.io.tables.vocabulary import as_floats, count_from_one
+from pandas_uncert.io.tables.vocabulary import as_floats, steps_evenly
 
 # Fewer rows under the first show no pattern, and more than the most add nothing.
 _FEWEST_ROWS, _MOST_ROWS = 4, 200
@@ -25,7 +25,8 @@ def signs_of_heading(catalogue: Catalogue, entry: Entry) -> int:
     lacks_lead = not filled[0, 0] and filled[0, 1:].all()
     # A first reading may well lack what is worked out from the one before it.
     is_lone = is_out_of_line and filled[:, 0].sum() == 1 < filled[:, 1:].sum(axis=0).min()
-    numbers_columns = entry.width > 3 and count_from_one(catalogue.grid.row(data.top)[data.columns])
+    first, second = (catalogue.grid.row(row)[data.columns] for row in (data.top, data.top + 1))
+    numbers_columns = entry.width > 3 and steps_evenly(first) and not steps_evenly(second)
     signs = is_out_of_line + bool(lacks_lead or is_lone) + numbers_columns
     # Beside a whole table, this sign alone is too often chance.
     return signs + any(signs or table.width == 1 for table in _named_beside(catalogue, entry))

@@ -24,6 +24,7 @@ from pandas_uncert.io.tables.vocabulary import (
     is_counter,
     is_parameter,
     is_summary,
+    is_total,
 )
 
 # An uncertainty is at least so many times smaller than the value that it follows.
@@ -51,6 +52,8 @@ class LabelledRows:
         """Whether they are settings, a footer, or a few constants with their uncertainties."""
         rows = [row for row in zip(self.labels, self.cells, strict=True) if not _is_aside(*row)]
         are_constants = all(len(cells) == 2 and _is_value_with_u(cells) for _, cells in rows)
+        if len(self.labels) > 1 and is_total(self.labels[0]):
+            return True  # the mean opens a list of statistics
         return 2 * len(rows) < len(self.labels) or (are_constants and len(rows) < _LIST_OF_VALUES)
 
     @property

@@ -8,7 +8,7 @@ file with one table. Here each table is to stand alone:
 3. `trimming`: it loses the titles, results and settings that cling to its edges.
 4. `spaced`: parts side by side whose rows go together become one.
 5. `derived`: it gains the columns that its formulas work out beside it.
-6. A table without names gains the labels of its groups.
+6. It gains the labels of its groups on its left, and those of its rows on its right.
 7. `row_series`: short series in rows join the tables.
 
 `doubts` then says where these rules may have been wrong.
@@ -52,6 +52,7 @@ def inventory(catalogue: Catalogue) -> Catalogue:
     found.tables = with_derived_columns(found)
     is_free = ~found.in_table()
     found.tables = [_with_keys(found, entry, is_free) for entry in found.tables]
+    found.tables = [_with_labels_behind(found, entry, is_free) for entry in found.tables]
     add_row_series(found)
     return found
 
@@ -78,14 +79,32 @@ def _over_one_row(catalogue: Catalogue, others: list[Entry]) -> list[Entry]:
 def _with_keys(catalogue: Catalogue, entry: Entry, is_free: np.ndarray) -> Entry:
     """The table with the column on its left, if that names each group of rows in its first."""
     data = entry.data
-    if entry.is_named or not 1 < entry.numeric < entry.rows or not data.left:
+    if entry.block.is_sideways or not 1 < entry.numeric < entry.rows or not data.left:
         return entry
     kinds = catalogue.grid.kinds[data.left - 1, data.rows]
     rows = np.flatnonzero(kinds)
     are_keys = len(rows) > 1 and rows[0] == 0 and rows[1] > 1 and (kinds[rows] == WORD).all()
     if not are_keys or not is_free[data.left - 1, data.rows].all():
         return entry
+    # Beside a table with names they may be notes, unless each follows an empty row.
+    if entry.is_named and catalogue.grid.kinds[data.columns, data.top + rows[1:] - 1].any():
+        return entry
     return catalogue.part_of(entry, data._replace(left=data.left - 1))
+
+
+def _with_labels_behind(catalogue: Catalogue, entry: Entry, is_free: np.ndarray) -> Entry:
+    """The table with the column on its right, if that has a word in each row and nothing more."""
+    data, kinds = entry.data, catalogue.grid.kinds
+    if entry.block.is_sideways or entry.keys or entry.rows < _FEWEST_REPEATS:
+        return entry
+    behind = slice(data.right, data.right + 1)
+    are_labels = (kinds[behind, data.rows] == WORD) & is_free[behind, data.rows]
+    around = kinds[data.right : data.right + 2, entry.area.top : data.stop + 1]
+    if not are_labels.size or not are_labels.all() or np.count_nonzero(around) > are_labels.size:
+        return entry
+    wider = catalogue.part_of(entry, data._replace(right=data.right + 1))
+    # Over two columns, a single name would pass for a title.
+    return wider if wider.names_row == entry.names_row else entry
 
 
 def _lists_repeats(catalogue: Catalogue, entry: Entry) -> bool:

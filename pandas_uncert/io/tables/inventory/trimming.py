@@ -10,7 +10,7 @@ from pandas_uncert.io.tables.blocks.results import is_result
 from pandas_uncert.io.tables.blocks.sheet import LABEL_COLUMNS
 from pandas_uncert.io.tables.catalogue import Catalogue, Entry
 from pandas_uncert.io.tables.inventory.first_row import signs_of_heading
-from pandas_uncert.io.tables.vocabulary import as_floats, is_monotonic, is_summary
+from pandas_uncert.io.tables.vocabulary import as_floats, is_monotonic, is_summary, is_total
 from pandas_uncert.io.tables.worked_out import starts_results
 
 # With fewer rows above it, a last row shows no break of pattern.
@@ -123,8 +123,10 @@ def is_footer(catalogue: Catalogue, entry: Entry) -> bool:
     """Whether a block without names is the mean, the spread and the like of a table above it."""
     area, grid = entry.area, catalogue.grid
     above = (t.area for t in catalogue.tables if t.area.stop <= area.top)
-    if entry.is_named or not any(map(area.shares_columns, above)):
+    if entry.names_row is not None or not any(map(area.shares_columns, above)):
         return False
+    if entry.block.is_sideways:
+        return is_total(entry.labels[0])
     if starts_results(grid, area):
         return True
     if entry.rows > 2 * _FEWEST_ROWS:

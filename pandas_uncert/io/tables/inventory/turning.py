@@ -23,6 +23,7 @@ from pandas_uncert.io.tables.vocabulary import (
     as_floats,
     count_from_one,
     has_unit,
+    is_counter,
     is_monotonic,
     steps_evenly,
 )
@@ -87,7 +88,7 @@ def _label(grid: Grid, row: int, left: int, right: int) -> str:
 
 def _are_samples(entry: Entry, band: Area, labels: list[str]) -> bool:
     """Whether each row is a sample or a setting, under names that are numbers or under none."""
-    if 2 * sum(map(has_unit, labels[1:])) >= len(labels[1:]):
+    if is_counter(labels[0]) or 2 * sum(map(has_unit, labels[1:])) >= len(labels[1:]):
         return False
     if entry.is_named and entry.area.left <= band.left and band.right <= entry.area.right:
         return True
