@@ -21,7 +21,8 @@ from pandas_uncert.io.tables.vocabulary import (
     is_total,
     only_count,
 )
-from pandas_uncert.io.tables.worked_out import idle_rows, row_sums_up
+from pandas_uncert.io.tables.worked_out.idle import idle_rows
+from pandas_uncert.io.tables.worked_out.statistics import row_sums_up
 
 # So many rows show what the cells of a column usually look like.
 _USUAL_ROWS = 20

@@ -11,7 +11,7 @@ from pandas_uncert.io.tables.catalogue import Catalogue, Entry
 from pandas_uncert.io.tables.doubts.last_rows import warn_of_last_rows
 from pandas_uncert.io.tables.inventory.row_series import numbered_series
 from pandas_uncert.io.tables.inventory.tables import to_offer
-from pandas_uncert.io.tables.inventory.turning import Lie, how_it_lies
+from pandas_uncert.io.tables.inventory.turning import Orientation, orientation_of
 from pandas_uncert.io.tables.layout import Table
 from pandas_uncert.io.tables.vocabulary import has_unit, rises
 
@@ -61,8 +61,8 @@ def _seems_sideways(catalogue: Catalogue, main: Entry) -> Area | None:
     """The cells to turn, if the table's quantities are in rows though it has no plain labels."""
     if numbered := numbered_series(catalogue, main):
         return numbered[0]
-    area, lie = how_it_lies(catalogue, main)
-    return area if lie is Lie.SIDEWAYS else None
+    area, orientation = orientation_of(catalogue, main)
+    return area if orientation is Orientation.SIDEWAYS else None
 
 
 def _is_missed(entry: Entry, main: Entry, table: Table, whole: bool) -> bool:

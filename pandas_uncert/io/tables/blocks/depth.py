@@ -28,7 +28,7 @@ from pandas_uncert.io.tables.vocabulary import (
     is_total,
     only_count,
 )
-from pandas_uncert.io.tables.worked_out import row_sums_up, starts_results
+from pandas_uncert.io.tables.worked_out.statistics import row_sums_up, starts_results
 
 # Each interruption costs a Python step. A table that has had so many takes the rest as they come.
 MAX_ODD_ROWS = 300

@@ -8,7 +8,7 @@ import numpy as np
 
 from pandas_uncert.io.cells.grid import Area, Grid
 from pandas_uncert.io.tables.vocabulary import as_floats, decimals
-from pandas_uncert.io.tables.worked_out import row_sums_up, sums_up
+from pandas_uncert.io.tables.worked_out.statistics import row_sums_up, sums_up
 
 # A spreadsheet's mean and ours differ only by rounding.
 _SAME_NUMBER = 1e-9

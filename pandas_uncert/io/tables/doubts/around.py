@@ -18,7 +18,8 @@ from pandas_uncert.io.tables.vocabulary import (
     is_setting,
     steps_evenly,
 )
-from pandas_uncert.io.tables.worked_out import is_idle, row_sums_up
+from pandas_uncert.io.tables.worked_out.idle import is_idle
+from pandas_uncert.io.tables.worked_out.statistics import row_sums_up
 
 # Names stand at most so many rows above their numbers.
 _NEAR_ROWS = 3

@@ -13,7 +13,7 @@ from pandas_uncert.io.tables.catalogue import MOST_LISTED, Catalogue, Entry, lis
 from pandas_uncert.io.tables.doubts.last_rows import warn_of_last_rows, warn_of_second_row
 from pandas_uncert.io.tables.inventory.first_row import is_far, signs_of_heading
 from pandas_uncert.io.tables.inventory.stacked import Gap, series
-from pandas_uncert.io.tables.inventory.turning import Lie, how_it_lies, runs_across
+from pandas_uncert.io.tables.inventory.turning import Orientation, orientation_of, runs_across
 from pandas_uncert.io.tables.vocabulary import (
     as_floats,
     is_failure,
@@ -42,8 +42,8 @@ def warn_of_odd_rows(catalogue: Catalogue) -> None:
 
 
 def _warn_of_rows_as_quantities(catalogue: Catalogue, entry: Entry) -> None:
-    area, lie = how_it_lies(catalogue, entry)
-    if lie is not Lie.UPRIGHT or runs_across(catalogue.grid, entry):
+    area, orientation = orientation_of(catalogue, entry)
+    if orientation is not Orientation.UPRIGHT or runs_across(catalogue.grid, entry):
         warn(
             f"{catalogue.key(entry)} was read as it stands, but may have its quantities in rows; "
             f"if so, pass {catalogue.argument(area)}, transpose=True to pu.read_table"

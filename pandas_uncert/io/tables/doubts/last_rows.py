@@ -14,7 +14,7 @@ from pandas_uncert.io.masks import leading, runs
 from pandas_uncert.io.tables.blocks.results import is_in_scale, mean_among, row_of_means
 from pandas_uncert.io.tables.catalogue import Catalogue, Entry
 from pandas_uncert.io.tables.vocabulary import as_floats, only_count
-from pandas_uncert.io.tables.worked_out import results_among
+from pandas_uncert.io.tables.worked_out.statistics import results_among
 
 # So many rows are a series of readings, and no longer a few results.
 _SERIES = 4

@@ -8,7 +8,7 @@ from pandas_uncert.io.cells.grid import Area
 from pandas_uncert.io.cells.kinds import NUMBER
 from pandas_uncert.io.tables.blocks.sheet import SHORTEST_SERIES
 from pandas_uncert.io.tables.catalogue import Catalogue, Entry
-from pandas_uncert.io.tables.worked_out import reads_row_by_row
+from pandas_uncert.io.tables.worked_out.links import reads_row_by_row
 
 # Across more empty columns than this, even what is worked out from a table is one of its own.
 WIDEST_SPACE = 2

@@ -6,7 +6,7 @@ from pandas_uncert.io.cells.grid import Area
 from pandas_uncert.io.tables.catalogue import Catalogue, Entry
 from pandas_uncert.io.tables.inventory.derived import WIDEST_SPACE
 from pandas_uncert.io.tables.vocabulary import count_from_one, steps_evenly
-from pandas_uncert.io.tables.worked_out import are_formulas
+from pandas_uncert.io.tables.worked_out.links import are_formulas
 
 # So many tables side by side, of so many rows, do not have the same length by chance.
 _SPACED_PARTS, _SPACED_ROWS = 3, 12

@@ -11,7 +11,7 @@ from pandas_uncert.io.tables.blocks.sheet import LABEL_COLUMNS
 from pandas_uncert.io.tables.catalogue import Catalogue, Entry
 from pandas_uncert.io.tables.inventory.first_row import signs_of_heading
 from pandas_uncert.io.tables.vocabulary import as_floats, is_monotonic, is_summary, is_total
-from pandas_uncert.io.tables.worked_out import starts_results
+from pandas_uncert.io.tables.worked_out.statistics import starts_results
 
 # With fewer rows above it, a last row shows no break of pattern.
 _FEWEST_ROWS = 3

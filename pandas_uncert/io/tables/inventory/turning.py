@@ -27,7 +27,7 @@ from pandas_uncert.io.tables.vocabulary import (
     is_monotonic,
     steps_evenly,
 )
-from pandas_uncert.io.tables.worked_out import copies
+from pandas_uncert.io.tables.worked_out.links import count_copies
 
 # So many numbers in a row are in order by chance once in sixty times, and fewer show nothing.
 _FEWEST_READINGS = 5
@@ -45,7 +45,7 @@ _NEAR_ROWS = 3
 _USUAL_READINGS = 200
 
 
-class Lie(Enum):
+class Orientation(Enum):
     UPRIGHT = auto()
     IN_DOUBT = auto()
     SIDEWAYS = auto()
@@ -56,8 +56,8 @@ def turn_tables(catalogue: Catalogue) -> None:
     for entry in sorted(catalogue.tables, key=lambda entry: -entry.cells):
         if entry not in catalogue.tables:
             continue
-        area, lie = how_it_lies(catalogue, entry)
-        if lie is not Lie.SIDEWAYS:
+        area, orientation = orientation_of(catalogue, entry)
+        if orientation is not Orientation.SIDEWAYS:
             continue
         pieces = [table for table in catalogue.tables if table.area.overlaps(area)]
         if _are_pieces(catalogue, pieces, area):
@@ -65,19 +65,19 @@ def turn_tables(catalogue: Catalogue) -> None:
             catalogue.tables += map(catalogue.sideways, _series(catalogue.grid, area))
 
 
-def how_it_lies(catalogue: Catalogue, entry: Entry) -> tuple[Area, Lie]:
+def orientation_of(catalogue: Catalogue, entry: Entry) -> tuple[Area, Orientation]:
     """The rows of numbers that the table is part of, with their labels, and how they lie."""
     band = _band(catalogue, entry)
     if band is None or _is_headed(catalogue.grid, band):
-        return entry.area, Lie.UPRIGHT
+        return entry.area, Orientation.UPRIGHT
     grid = catalogue.grid
     area = band._replace(left=_first_label_column(grid, band))
-    copied_down, copied_across = copies(grid, band)
+    copied_down, copied_across = count_copies(grid, band)
     if copied_across > max(_JUMP * copied_down, _FEWEST_READINGS - 2):
-        return area, Lie.SIDEWAYS
+        return area, Orientation.SIDEWAYS
     labels = [_label(grid, row, area.left, band.left) for row in range(band.top, band.stop)]
     if copied_down > copied_across or _are_samples(entry, band, labels):
-        return area, Lie.UPRIGHT
+        return area, Orientation.UPRIGHT
     return area, _judge(grid, band, labels)
 
 
@@ -130,7 +130,7 @@ def _band(catalogue: Catalogue, entry: Entry) -> Area | None:
 
 
 def _is_headed(grid: Grid, band: Area) -> bool:
-    """Whether names stand over the columns, or more rows of them a little above."""
+    """Whether names stand over a third of the columns or more, a little above them."""
     for row in range(band.top - 1, max(band.top - _NEAR_ROWS, 0) - 1, -1):
         kinds = grid.kinds[band.columns, row]
         is_word, is_number = is_text(kinds), kinds == NUMBER
@@ -155,16 +155,16 @@ def _first_label_column(grid: Grid, band: Area) -> int:
     return left
 
 
-def _judge(grid: Grid, band: Area, labels: list[str]) -> Lie:
+def _judge(grid: Grid, band: Area, labels: list[str]) -> Orientation:
     """How the rows lie, by their numbers."""
     cells = [grid.row(row)[band.columns] for row in range(band.top, band.stop)]
     along, down = _changes(grid, band)
     # An empty corner is that of a cross table, whose first row and column are both settings.
     if not cells[0][0] or along > _JUMP * down or np.isnan(along + down):
-        return Lie.UPRIGHT
+        return Orientation.UPRIGHT
     height, width = len(cells), len(cells[0])
     if is_monotonic([row[0] for row in cells]) and height >= _FEWEST_READINGS:
-        return Lie.UPRIGHT
+        return Orientation.UPRIGHT
     first_row = list(filter(None, cells[0]))
     is_even = len(first_row) >= _FEWEST_READINGS and steps_evenly(first_row)
     is_ordered = is_even or (len(first_row) > _FEWEST_READINGS and is_monotonic(first_row))
@@ -172,13 +172,13 @@ def _judge(grid: Grid, band: Area, labels: list[str]) -> Lie:
     is_ordered = is_ordered and (bool(labels[0]) or not count_from_one(first_row))
     is_wide, jumps = width >= 2 * height, down > _JUMP * along
     if is_ordered and (jumps or has_unit(labels[0]) or (is_wide and (is_even or any(labels)))):
-        return Lie.SIDEWAYS
+        return Orientation.SIDEWAYS
     if is_wide and jumps and any(labels):
-        return Lie.SIDEWAYS
+        return Orientation.SIDEWAYS
     # Repeated readings side by side also change little along a row, but their rows are alike.
     are_unlike = jumps and down > _UNLIKE and height <= 2 * width
     is_doubtful = are_unlike or (is_ordered and width > height and down > along)
-    return Lie.IN_DOUBT if is_doubtful else Lie.UPRIGHT
+    return Orientation.IN_DOUBT if is_doubtful else Orientation.UPRIGHT
 
 
 def _changes(grid: Grid, area: Area) -> tuple[float, float]:
