@@ -44,7 +44,7 @@ def sums_up(grid: Grid, column: int, row: int) -> bool:
 
 
 def results_among(grid: Grid, columns: list[int], rows: np.ndarray) -> list[tuple[int, int]]:
-    """The column and the row of each cell that sums up, among the first and the last of each column."""
+    """The column and the row of each cell that sums up, near either end of its column."""
     found = []
     for column in columns if grid.formulas else ():
         numbers = rows[grid.kinds[column, rows] == NUMBER].tolist()
