@@ -199,3 +199,9 @@ def test_labels_at_the_side_of_groups_stay_with_a_table_that_has_names():
     rows = [[None, "U", "I"], ["in", 3.1, 7], [None, 2.2, 5], [None, 4.4, 9], []]
     rows += [["out", 6.1, 2], [None, 1.2, 8], [None, 5.4, 3]]
     assert keys(workbook(S=rows)) == ["A1:C8"]
+
+
+@either_kind
+def test_a_row_of_dashes_for_units_may_skip_the_labels(kind):
+    table = pu.read_table(as_file("lab,a,b\n,-,-\nA,41.6,0.5\nB,42.9,0.8", kind))
+    assert table.to_dict("list") == {"lab": ["A", "B"], "a": [41.6, 42.9], "b": [0.5, 0.8]}

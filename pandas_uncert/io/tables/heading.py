@@ -172,6 +172,7 @@ def _only_dashes(grid: Grid, row: int) -> bool:
     if row + 1 >= len(grid):
         return False
     cells = [cell for cell, name in zip(grid.row(row), grid.row(row - 1), strict=True) if name]
+    cells = list(filter(None, cells))  # a column of labels may have nothing at all
     return len(cells) > 1 and all(cell in ("-", "–", "—", "−") for cell in cells)
 
 
