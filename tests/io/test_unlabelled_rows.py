@@ -205,3 +205,10 @@ def test_labels_at_the_side_of_groups_stay_with_a_table_that_has_names():
 def test_a_row_of_dashes_for_units_may_skip_the_labels(kind):
     table = pu.read_table(as_file("lab,a,b\n,-,-\nA,41.6,0.5\nB,42.9,0.8", kind))
     assert table.to_dict("list") == {"lab": ["A", "B"], "a": [41.6, 42.9], "b": [0.5, 0.8]}
+
+
+def test_a_lone_column_that_touches_a_table_warns_with_another_table_below():
+    rows = [["h"], [0.5, "AEL", "AET"], [], *zip(U, I, AGAIN, strict=True), *[[]] * 8]
+    rows += [["t"], [2.5], [3.5], [4.5]]
+    with pytest.warns(pu.UncertaintyWarning, match="names are in different rows"):
+        pu.read_tables(workbook(S=rows))

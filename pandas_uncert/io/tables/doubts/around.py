@@ -78,10 +78,12 @@ def _warn_of_touching(catalogue: Catalogue) -> None:
 def _warn_of_lone_columns(catalogue: Catalogue) -> None:
     """A single column with a name that touches a table may be its own, with an odd first row."""
     named = [entry for entry in catalogue.tables if entry.names_row is not None]
-    ending_at = {entry.area.right: entry for entry in named}
-    for right in named:
-        left = ending_at.get(right.area.left)
-        if left is None or left.names_row == right.names_row:
+    ending_at: dict[int, list[Entry]] = {}
+    for entry in named:
+        ending_at.setdefault(entry.area.right, []).append(entry)
+    pairs = [(left, right) for right in named for left in ending_at.get(right.area.left, [])]
+    for left, right in pairs:
+        if left.names_row == right.names_row:
             continue
         if min(left.width, right.width) == 1 and _rows_shared(left.data, right.data) > _NEAR_ROWS:
             warn(
