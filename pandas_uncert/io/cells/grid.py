@@ -106,8 +106,7 @@ class Grid:
     def sheet_has(self, column_number: int, row: int) -> bool:
         """Whether the sheet has something in this row and that column, inside the grid or not."""
         whole, line = self.whole or self, int(self.lines[row])
-        place = (column_number, line) if self.is_turned else (line, column_number)
-        cell = whole.area_of(Range(*place, *place))
+        cell = whole.area_of(self.oriented(Range(line, column_number, line, column_number)))
         return bool((whole.kinds[cell.columns, cell.rows] > MISSING).any())
 
     def text(self, index: int) -> str:
@@ -125,9 +124,11 @@ class Grid:
     def range_of(self, area: Area) -> Range:
         top, bottom = self.lines[[area.top, area.stop - 1]].tolist()
         left, right = self.column_numbers[[area.left, area.right - 1]].tolist()
-        return (
-            Range(left, top, right, bottom) if self.is_turned else Range(top, left, bottom, right)
-        )
+        return self.oriented(Range(top, left, bottom, right))
+
+    def oriented(self, cells: Range) -> Range:
+        """The range with rows for columns, if the grid is turned: from the file's way, or to it."""
+        return Range(cells.left, cells.top, cells.right, cells.bottom) if self.is_turned else cells
 
     def area_of(self, cells: Range) -> Area:
         """The part of the range that the grid has, which may be empty."""

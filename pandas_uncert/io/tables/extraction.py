@@ -11,7 +11,6 @@ import numpy as np
 from pandas_uncert.core.warning import warn
 from pandas_uncert.io.cells.grid import Grid
 from pandas_uncert.io.cells.kinds import EMPTY, NUMBER, WORD
-from pandas_uncert.io.cells.ranges import Range
 from pandas_uncert.io.tables.body import data_rows
 from pandas_uncert.io.tables.catalogue import Catalogue
 from pandas_uncert.io.tables.choice import choose_table
@@ -83,9 +82,7 @@ def _spread_merged_names(grid: Grid, heading: Heading, filled: np.ndarray) -> No
     """
     assert heading.row is not None
     for cells in grid.merged:
-        if grid.is_turned:
-            cells = Range(cells.left, cells.top, cells.right, cells.bottom)
-        area = grid.area_of(cells)
+        area = grid.area_of(grid.oriented(cells))
         if area.top <= heading.row < area.stop and area.left < area.right:
             for at in np.flatnonzero(filled[area.columns]) + area.left:
                 heading.names[at] = heading.names[at] or heading.names[area.left]

@@ -366,24 +366,28 @@ class _Growth:
         above = self.window._replace(stop=self.window.top + row)
         return is_total(self._label(row)) and is_result(self.sheet.grid, above, above.stop, True)
 
+    def _opens_many_results(self, row: int, end: int) -> bool:
+        """Whether formulas prove more last rows to be results than their values could."""
+        rows = self.window._replace(top=self.window.top + row, stop=self.window.top + end)
+        return row < end - _SUMMARY_ROWS and starts_results(self.sheet.grid, rows)
+
+    def _has_label_of_a_reading(self, row: int) -> bool:
+        """Whether the row has text, unless its formulas show that to be the label of a result."""
+        has_text = is_text(self.kinds[:, row])
+        if not has_text.any():
+            return False
+        # Where every row has a label, `body` tells a last one that sums up.
+        if (has_text & is_text(self.kinds[:, row - 1])).any():
+            return True
+        return not row_sums_up(self.sheet.grid, self.window.columns, self.window.top + row)
+
     def _first_summary(self, end: int) -> int | None:
         """The first of the last plain rows that sums up the others, with no label in the block."""
-        top = self.window.top
         for row in range(max(end - _RESULT_ROWS, 2), end - 1):
-            rows = self.window._replace(top=top + row, stop=top + end)
-            is_far_up = row < end - _SUMMARY_ROWS
-            if (is_far_up and starts_results(self.sheet.grid, rows)) or self._lists_results(
-                row, end
-            ):
+            if self._opens_many_results(row, end) or self._lists_results(row, end):
                 return row
         for row in range(max(end - _SUMMARY_ROWS, 2), end):
-            has_text = is_text(self.kinds[:, row])
-            # Where every row has a label, `body` tells a last one that sums up.
-            is_keyed = (has_text & is_text(self.kinds[:, row - 1])).any()
-            is_proved = not is_keyed and row_sums_up(
-                self.sheet.grid, self.window.columns, top + row
-            )
-            if not self.is_plain[row] or (has_text.any() and not is_proved):
+            if not self.is_plain[row] or self._has_label_of_a_reading(row):
                 continue
             has_lead = self.kinds[self.lead] != EMPTY
             set_apart = not self.is_filled[row - 1] or (has_lead[row - 1] and not has_lead[row])

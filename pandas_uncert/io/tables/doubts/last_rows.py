@@ -47,21 +47,28 @@ def warn_of_last_rows(catalogue: Catalogue, entry: Entry) -> bool:
     else:
         count = max(int(leading(kinds[0] != EMPTY)), 1)
         above, tail = slice(0, count), slice(count, len(filled))
-        lacks_first = (
-            0 < len(filled) - count <= min(count, _SERIES - 1) and not kinds[0, tail].any()
-        )
-        are_replicates = entry.is_named and entry.width > 1 and only_count(entry.labels)
-        doubtful = (
-            lacks_first and 2 * filled[tail].max() <= filled[above].min() and not are_replicates
-        )
-        if doubtful and len(filled) - count > 1:  # a column may well be a few readings longer
-            first, rest = entry.data._replace(stop=entry.data.top + count), entry.data.top + count
-            doubtful = not is_in_scale(grid, entry.data._replace(top=rest), first)
+        doubtful = _ends_in_sparse_rows(grid, entry, count)
     top = entry.data.top
     if not doubtful or WORD in kinds[1:, tail] or _goes_on(catalogue, entry, top + tail.start):
         return False
     _warn_of_rows_apart(catalogue, entry, top + above.stop, top + tail.start)
     return True
+
+
+def _ends_in_sparse_rows(grid: Grid, entry: Entry, count: int) -> bool:
+    """Whether a few rows under the first `count` lack the first cell and half of the others."""
+    data = entry.data
+    kinds = grid.kinds[data.columns, data.rows]
+    filled = np.count_nonzero(kinds, axis=0)
+    extra = len(filled) - count
+    if not 0 < extra <= min(count, _SERIES - 1) or kinds[0, count:].any():
+        return False
+    are_replicates = entry.is_named and entry.width > 1 and only_count(entry.labels)
+    if are_replicates or 2 * filled[count:].max() > filled[:count].min():
+        return False
+    # A column may well be a few readings longer than the others.
+    edge = data.top + count
+    return extra == 1 or not is_in_scale(grid, data._replace(top=edge), data._replace(stop=edge))
 
 
 def _is_reading(grid: Grid, data: Area, above: slice, tail: slice) -> bool:
